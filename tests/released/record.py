@@ -5,6 +5,7 @@ The folder's name is the release's commit. What is recorded must never be edited
 
 import argparse
 import contextlib
+import dataclasses
 import hashlib
 import importlib
 import inspect
@@ -13,11 +14,21 @@ import pickle
 import sys
 from pathlib import Path
 
+import numpy as np
+import stim
+
 import colour_ptas
 from colour_ptas import cli
 
 SWEEP = "sweep --distances 3 5 --probabilities 0.1 --noise bitflip depolarising --decoders ptas concat-mwpm"
 OPTIONS = [{}, {"epsilon": 0.05, "strict": True}, {"portals": 2, "offsets": 3}, {"maximum_likelihood": True}]
+RARE_GRID = "--distances 3 5 --probabilities 0.01 --decoders restriction --processes 1 --quiet"
+RARE_RUNS = {
+    "estimate": f"estimate {RARE_GRID} --max_errors 1000000",
+    "worst_case": f"worst_case {RARE_GRID}",
+}
+RARE_SHOTS = 2048
+COMPILED = ["ptas", "restriction", "concat-mwpm"]
 
 
 def signatures():
@@ -64,6 +75,29 @@ def circuit_hash(distance, p, noise):
     return hashlib.sha256(text.encode()).hexdigest()
 
 
+def with_idle_detector(circuit):
+    """Return the circuit's model, with a first detector that no error flips."""
+    return (stim.Circuit("DETECTOR") + circuit).detector_error_model()
+
+
+def plain_fields(result):
+    return {name: np.asarray(value).tolist() for name, value in dataclasses.asdict(result).items()}
+
+
+def record_rare_failures(folder, circuit):
+    results = {
+        "FailureRate": colour_ptas.estimate_failure_rate(circuit, "restriction", shots=RARE_SHOTS, seed=0),
+        "WorstCase": colour_ptas.find_worst_case(circuit, "restriction", shots=RARE_SHOTS, seed=0),
+    }
+    (folder / "rare.pickle").write_bytes(pickle.dumps(results))
+    fields = {name: plain_fields(result) for name, result in results.items()}
+    (folder / "rare-fields.json").write_text(json.dumps(fields) + "\n")
+    with contextlib.chdir(folder):
+        for command in RARE_RUNS.values():
+            for shots in RARE_SHOTS // 2, RARE_SHOTS:  # The second run gives each point a second line.
+                cli.main([*command.split(), "--max_shots", str(shots)])
+
+
 def record(folder):
     folder.mkdir()
     points = [(d, p, n) for d, p in [(3, 0.1), (11, 0.0123), (41, 0.05)] for n in ("bitflip", "depolarising")]
@@ -86,11 +120,14 @@ def record(folder):
         "sinter": named,
     }
     (folder / "objects.pickle").write_bytes(pickle.dumps(objects))
-    for name in "ptas", "restriction", "concat-mwpm":
+    for name in COMPILED:
         compiled = named[name].compile_decoder_for_dem(dem=dem)
         (folder / f"compiled-{name}.pickle").write_bytes(pickle.dumps(compiled))
+    idle = {name: named[name].compile_decoder_for_dem(dem=with_idle_detector(circuit)) for name in COMPILED}
+    (folder / "compiled-idle.pickle").write_bytes(pickle.dumps(idle))
     with contextlib.chdir(folder):
         cli.main([*SWEEP.split(), "--max_shots", "100", "--processes", "1", "--quiet"])
+    record_rare_failures(folder, circuit)
 
 
 if __name__ == "__main__":

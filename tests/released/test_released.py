@@ -1,8 +1,10 @@
-"""Programs, pickles and sweep files from commit 5fb3de3 keep working. record.py made the files."""
+"""Programs, pickles and result files from every release keep working. record.py made the files."""
 
+import dataclasses
 import json
 import pickle
 import shutil
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -15,23 +17,40 @@ from colour_ptas import cli
 
 from support.command_line import output
 
-FOLDER = Path(__file__).parent / "5fb3de3"
-INTERFACE = json.loads((FOLDER / "interface.json").read_text())
+FOLDER = Path(__file__).parent
+RELEASES = ["5fb3de3", "a2e2b10"]
+INTERFACES = {release: json.loads((FOLDER / release / "interface.json").read_text()) for release in RELEASES}
 CIRCUIT = colour_ptas.code_capacity_circuit(5, 0.1)
 
+every_release = pytest.mark.parametrize("release", RELEASES)
+since_a2e2b10 = pytest.mark.parametrize("release", RELEASES[1:])
 
-def load(name):
-    return pickle.loads((FOLDER / f"{name}.pickle").read_bytes())
+
+def recorded(section):
+    return [(release, entry) for release in RELEASES for entry in INTERFACES[release][section]]
 
 
-def predictions(compiled):
-    packed = np.packbits(load("objects")["shots"], axis=1, bitorder="little")
+def load(release, name):
+    return pickle.loads((FOLDER / release / f"{name}.pickle").read_bytes())
+
+
+def predictions(compiled, shots=None):
+    shots = load(RELEASES[0], "objects")["shots"] if shots is None else shots
+    packed = np.packbits(shots, axis=1, bitorder="little")
     return compiled.decode_shots_bit_packed(bit_packed_detection_event_data=packed).tolist()
 
 
-@pytest.mark.parametrize("name", INTERFACE["signatures"])
-def test_a_signature_only_gains_optional_arguments(name):
-    old, new = INTERFACE["signatures"][name], record.signatures()[name]
+def shots_by_id(path):
+    totals = Counter()
+    for line in map(json.loads, path.read_text().splitlines()):
+        if "id" in line:
+            totals[line["id"]] += line["shots"]
+    return totals
+
+
+@pytest.mark.parametrize(("release", "name"), recorded("signatures"))
+def test_a_signature_only_gains_optional_arguments(release, name):
+    old, new = INTERFACES[release]["signatures"][name], record.signatures()[name]
     if name == "Decoder":  # only pickles call the constructor, with two arguments
         assert len(new) >= len(old)
         return
@@ -41,23 +60,25 @@ def test_a_signature_only_gains_optional_arguments(name):
     assert [parameter for parameter in new if parameter not in old and parameter[2] is None] == []
 
 
-@pytest.mark.parametrize("command", INTERFACE["commands"])
-def test_a_command_keeps_its_flags(command):
+@pytest.mark.parametrize(("release", "command"), recorded("commands"))
+def test_a_command_keeps_its_flags(release, command):
     assert command in cli.COMMANDS
-    old, new = INTERFACE["commands"][command], record.flags(command)
+    old, new = INTERFACES[release]["commands"][command], record.flags(command)
     for flag, was in old.items():
         assert (new[flag]["nargs"], new[flag]["default"]) == (was["nargs"], was["default"]), flag
         assert not new[flag]["choices"] or set(was["choices"]) <= set(new[flag]["choices"]), flag
     assert [flag for flag in new if new[flag]["required"] and not old.get(flag, {}).get("required")] == []
 
 
-@pytest.mark.parametrize(("distance", "p", "noise", "digest"), INTERFACE["circuits"])
-def test_circuits_keep_the_text_that_strong_ids_hash(distance, p, noise, digest):
+@pytest.mark.parametrize(("release", "point"), recorded("circuits"))
+def test_circuits_keep_the_text_that_strong_ids_hash(release, point):
+    distance, p, noise, digest = point
     assert record.circuit_hash(distance, p, noise) == digest
 
 
-def test_pickled_decoders_and_solutions():
-    old = load("objects")
+@every_release
+def test_pickled_decoders_and_solutions(release):
+    old = load(release, "objects")
     for options, decoder, solutions in zip(record.OPTIONS, old["decoders"], old["solutions"], strict=True):
         assert decoder.describe() == colour_ptas.Decoder.from_stim_circuit(CIRCUIT, **options).describe()
         assert isinstance(solutions, colour_ptas.Solutions)
@@ -67,26 +88,72 @@ def test_pickled_decoders_and_solutions():
         np.testing.assert_allclose(found.weight, solutions.weight)
 
 
-def test_sinter_names_keep_their_meaning_and_their_pickles_decode():
+@every_release
+def test_sinter_names_keep_their_meaning_and_their_pickles_decode(release):
     named = colour_ptas.sinter_decoders() | {"custom": colour_ptas.PtasDecoder(epsilon=0.05, portals=2)}
     dem = CIRCUIT.detector_error_model()
-    for name, old in load("objects")["sinter"].items():
+    for name, old in load(release, "objects")["sinter"].items():
         assert (type(old), vars(old)) == (type(named[name]), vars(named[name]))
         assert predictions(old.compile_decoder_for_dem(dem=dem)) == predictions(
             named[name].compile_decoder_for_dem(dem=dem)
         )
-    audit = load("objects")["sinter"]["ptas-audit"].compiled_sampler_for_task(sinter.Task(circuit=CIRCUIT))
+    audit = load(release, "objects")["sinter"]["ptas-audit"].compiled_sampler_for_task(
+        sinter.Task(circuit=CIRCUIT)
+    )
     assert set(audit.sample(100).custom_counts) >= {"weight_milli", "bound_milli"}
 
 
-@pytest.mark.parametrize("name", ["ptas", "restriction", "concat-mwpm"])
-def test_pickles_of_compiled_decoders(name):
+@every_release
+@pytest.mark.parametrize("name", record.COMPILED)
+def test_pickles_of_compiled_decoders(release, name):
     fresh = colour_ptas.sinter_decoders()[name].compile_decoder_for_dem(dem=CIRCUIT.detector_error_model())
-    assert predictions(load(f"compiled-{name}")) == predictions(fresh)
+    assert predictions(load(release, f"compiled-{name}")) == predictions(fresh)
 
 
-def test_a_sweep_resumes(tmp_path):
-    old, path = FOLDER / "sweep.csv", tmp_path / "sweep.csv"
+@since_a2e2b10
+@pytest.mark.parametrize("name", record.COMPILED)
+def test_pickles_of_compiled_decoders_with_an_idle_detector(release, name):
+    old, shots = (
+        load(release, "compiled-idle")[name],
+        np.pad(load(release, "objects")["shots"], [(0, 0), (1, 0)]),
+    )
+    fresh = colour_ptas.sinter_decoders()[name].compile_decoder_for_dem(
+        dem=record.with_idle_detector(CIRCUIT)
+    )
+    assert predictions(old, shots) == predictions(fresh, shots)
+    shots[3, 0] = True
+    with pytest.raises(ValueError, match="syndrome of shot 3"):
+        predictions(old, shots)
+
+
+@since_a2e2b10
+@pytest.mark.parametrize("name", ["FailureRate", "WorstCase"])
+def test_pickles_of_rare_failures_load_whole(release, name):
+    old = load(release, "rare")[name]
+    assert type(old) is getattr(colour_ptas, name)
+    stored = json.loads((FOLDER / release / "rare-fields.json").read_text())[name]
+    # A copy reads every field of today's class, so it fails if the pickle lacks a newer one.
+    fields = record.plain_fields(dataclasses.replace(old))
+    assert {field: fields[field] for field in stored} == stored
+
+
+@since_a2e2b10
+@pytest.mark.parametrize("command", record.RARE_RUNS)
+def test_a_file_of_rare_failures_resumes(release, command, tmp_path):
+    old, path = FOLDER / release / f"{command}.jsonl", tmp_path / "results.jsonl"
+    shutil.copy(old, path)
+    words, before = [*record.RARE_RUNS[command].split(), "--out", path], shots_by_id(old)
+    assert list(before.values()) == [record.RARE_SHOTS] * 2
+    output(*words, "--max_shots", record.RARE_SHOTS)
+    assert shots_by_id(path) == before
+    output(*words, "--max_shots", 2 * record.RARE_SHOTS)
+    assert path.read_bytes().startswith(old.read_bytes())
+    assert shots_by_id(path) == before + before
+
+
+@every_release
+def test_a_sweep_resumes(release, tmp_path):
+    old, path = FOLDER / release / "sweep.csv", tmp_path / "sweep.csv"
     shutil.copy(old, path)
     output(*record.SWEEP.split(), "--max_shots", 150, "--processes", 1, "--quiet", "--out", path)
     assert path.read_bytes().startswith(old.read_bytes())
