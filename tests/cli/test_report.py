@@ -107,7 +107,6 @@ def test_a_bad_file_gets_one_line_and_replaces_no_plot(report, tmp_path, data, c
 @pytest.mark.parametrize(
     ("flags", "cause"),
     [
-        (["./in.csv"], "count twice"),
         (["missing.csv"], "missing.csv: No such file"),
         (["--out", "in.csv"], "must end in .png"),
         (["--out", "nowhere/plot.png"], "does not exist"),
@@ -139,8 +138,6 @@ def test_other_metadata_split_curves_only_where_they_tell_rows_apart():
         ("bitflip, r=1", 7),
         ("bitflip, r=3", 5),
     ]
-    with pytest.warns(UserWarning, match="different strong ids"):
-        assert gather([row(), row(tag="other")])[0].shots == 2000
 
 
 def test_names_that_look_alike_get_a_warning():

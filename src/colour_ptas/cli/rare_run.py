@@ -8,7 +8,7 @@ from colour_ptas.cli.messages import show_warning
 from colour_ptas.cli.report import show_report
 from colour_ptas.sweeps import cluster
 from colour_ptas.sweeps.dispatch import Pool, dispatch
-from colour_ptas.sweeps.grid import Quota, portable_id
+from colour_ptas.sweeps.grid import Quota, outdated_ids, portable_id
 from colour_ptas.sweeps.ledger import open_ledger
 from colour_ptas.sweeps.processes import process_pool
 from colour_ptas.sweeps.progress import Progress
@@ -40,5 +40,8 @@ def run_points(args: argparse.Namespace, job_type: type[RareJob], quota: Quota, 
             dispatch(pool, jobs), {job.key: job.point for job in jobs}, ledger, progress
         )
     status = outcomes.conclude(args, len(points), setbacks)
-    show_report(ledger.stats.values(), plot)
+    keys = {job.key for job in jobs}
+    others = [row for key, row in ledger.stats.items() if key not in keys]
+    outdated = outdated_ids(others, points, lambda row, task: row.task_id == portable_id(task))
+    show_report(ledger.stats.values(), plot, outdated=outdated)
     return status

@@ -3,13 +3,22 @@
 import argparse
 import os
 import sys
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 from colour_ptas.cli.files import check_not_an_input, input_name, read_text, replacing
 from colour_ptas.cli.messages import naming, say
-from colour_ptas.sweeps.rare.records import WorstCaseRecord, holds_records, read_records
-from colour_ptas.sweeps.rates import NO_DISTANCE, Row, gather, point_of, split_unplaced, split_weighted
-from colour_ptas.sweeps.rows import read_table
+from colour_ptas.sweeps.rare.records import WorstCaseRecord, distinct_records, holds_records, read_records
+from colour_ptas.sweeps.rates import (
+    NO_DISTANCE,
+    Row,
+    gather,
+    point_of,
+    split_earlier,
+    split_unplaced,
+    split_weighted,
+)
+from colour_ptas.sweeps.rows import Table, add_up, distinct_rows, read_table
+from colour_ptas.wording import counted
 
 PLOT_FORMATS = ("png", "pdf", "svg")
 
@@ -74,12 +83,13 @@ def show_report(
     time_at: float | None = None,
     curves: bool = True,
     per_round: bool = False,
+    outdated: Collection[str] = (),
 ) -> None:
-    """Print the tables, and write the plot if it has a path."""
+    """Print the tables, and write the plot if it has a path. Rows with ``outdated`` ids are set apart."""
     # Imported here, so that a sweep does not wait for SciPy and Matplotlib before it starts.
-    from colour_ptas.sweeps.table import report_text, worst_case_text
+    from colour_ptas.sweeps.table import earlier_text, report_text, worst_case_text
 
-    stats = list(stats)
+    stats, earlier = split_earlier(stats, outdated)
     rates = gather(stats, per_round=per_round)
     searches = [row for row in stats if isinstance(row, WorstCaseRecord)]
     if not rates and not searches:
@@ -91,7 +101,8 @@ def show_report(
     ):
         raise ValueError(f"No point has --time_at {time_at:g}. There are {_listed(probabilities)}.")
     encoding = sys.stdout.encoding or "utf-8"
-    text = "\n\n".join(filter(None, [report_text(rates, time_at), worst_case_text(searches)]))
+    parts = report_text(rates, time_at), worst_case_text(searches), earlier_text(earlier, per_round=per_round)
+    text = "\n\n".join(filter(None, parts))
     print(text.encode(encoding, "backslashreplace").decode(encoding))
     if plot is not None:
         from colour_ptas.sweeps.plots import report_figure
@@ -121,22 +132,29 @@ def check_plot_path(path: str, *inputs: str) -> None:
 
 
 def _read(paths: list[str]) -> list[Row]:
-    stats: list[Row] = []
-    seen: list[tuple[str, dict[str, Row]]] = []
+    counts: list[list[Row]] = []
+    records: list[list[Row]] = []
+    seen: list[tuple[str, Table]] = []
     for path in paths:
         name, text = input_name(path), read_text(path)
         with naming(name):
-            table = read_records(text) if holds_records(text) else read_table(text)
-            for earlier, rows in seen:
-                if rows and rows == table.stats:
+            read, runs = (read_records, records) if holds_records(text) else (read_table, counts)
+            table = read(text)
+            for earlier, other in seen:
+                # Equal totals from other rows, as `sinter combine` writes them, show no repeated batch.
+                is_copy = any(run in other.runs for run in table.runs if run)
+                if other.stats and other.stats == table.stats and read is read_table and not is_copy:
                     raise ValueError(f"It holds the same results as {earlier}, which would count twice.")
         if table.torn.strip():
             say(f"warning: {name}: The last line is unfinished, and is left out.")
-        seen.append((name, table.stats))
-        stats += table.stats.values()
-    if not stats:
+        seen.append((name, table))
+        runs += table.runs
+    batches = [*distinct_rows(counts), *distinct_records(records)]
+    if not batches:
         raise ValueError(f"{', '.join(name for name, _ in seen)}: There are no rows under the header.")
-    return stats
+    if repeats := sum(map(len, counts + records)) - len(batches):
+        say(f"warning: Repeated batches are counted once, which leaves out {counted(repeats, 'line')}.")
+    return add_up(batches)
 
 
 def _select(stats: list[Row], flag: str, field: str, wanted: list[object]) -> list[Row]:

@@ -9,7 +9,7 @@ import sinter
 from colour_ptas.cli import grid_flags, outcomes
 from colour_ptas.cli.report import add_report_flag, check_report_flag, show_report
 from colour_ptas.sweeps import cluster
-from colour_ptas.sweeps.grid import AnyPoint, Quota, find_decoder
+from colour_ptas.sweeps.grid import AnyPoint, Quota, find_decoder, outdated_ids
 from colour_ptas.sweeps.ledger import Ledger, open_ledger
 from colour_ptas.sweeps.local import run_locally
 from colour_ptas.sweeps.progress import Progress
@@ -36,7 +36,7 @@ def run(args: argparse.Namespace) -> int:
         client = stack.enter_context(cluster.connect(args.scheduler)) if args.scheduler else None
         ledger = stack.enter_context(open_ledger(args.out))
         progress = stack.enter_context(contextlib.closing(Progress(len(points), quota, quiet=args.quiet)))
-        todo = _unfinished(points, ledger, quota, progress)
+        ids, todo = _unfinished(points, ledger, quota, progress)
         if client:
             batches = cluster.run_on_cluster(client, list(todo.values()))
         else:
@@ -47,22 +47,25 @@ def run(args: argparse.Namespace) -> int:
         setbacks = outcomes.record(batches if todo else (), unfinished, ledger, progress)
     status = outcomes.conclude(args, len(points), setbacks)
     if args.report is not None:
-        show_report(ledger.stats.values(), args.report)
+        others = [row for key, row in ledger.stats.items() if key not in ids]
+        outdated = outdated_ids(others, points, lambda row, task: row.strong_id == task.strong_id())
+        show_report(ledger.stats.values(), args.report, outdated=outdated)
     return status
 
 
 def _unfinished(
     points: Sequence[AnyPoint], ledger: Ledger, quota: Quota, progress: Progress
-) -> dict[str, tuple[AnyPoint, sinter.Task, Quota]]:
-    """Return what is left to do for each strong id."""
-    todo = {}
+) -> tuple[set[str], dict[str, tuple[AnyPoint, sinter.Task, Quota]]]:
+    """Return the strong ids of all points, and what is left to do for the unfinished ones."""
+    ids, todo = set(), {}
     for point in points:
         task = point.task()
         key, left = task.strong_id(), quota
+        ids.add(key)
         if stats := ledger.stats.get(key):
             left = quota.left_after(stats.to_anon_stats())
             progress.update(key, stats)
         if not left.is_met:
             todo[key] = point, task, left
         progress.show()
-    return todo
+    return ids, todo

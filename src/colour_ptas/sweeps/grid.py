@@ -7,7 +7,7 @@ import functools
 import hashlib
 import json
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -115,6 +115,19 @@ def portable_id(task: sinter.Task) -> str:
         r"(?<=error\()[^)]+", lambda p: float(np.float32(p[0])).hex(), value["decoder_error_model"]
     )
     return hashlib.sha256(json.dumps(value).encode()).hexdigest()
+
+
+def outdated_ids(
+    rows: Iterable[Any], points: Iterable[AnyPoint], is_of: Callable[[Any, sinter.Task], bool]
+) -> set[str]:
+    """Return the ids of rows that have a point's metadata but another circuit, whatever their decoder."""
+    stored = sinter.group_by(rows, key=lambda row: json.dumps(row.json_metadata, sort_keys=True))
+    return {
+        row.strong_id
+        for point in points
+        for row in stored.pop(json.dumps(point.metadata, sort_keys=True), [])
+        if not is_of(row, point._replace(decoder=row.decoder).task())
+    }
 
 
 def find_decoder(name: str) -> AnyDecoder:

@@ -5,14 +5,15 @@ import json
 import math
 import unicodedata
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import Any, TypeAlias
 
 import sinter
 
 from colour_ptas.sweeps.grid import Point
 from colour_ptas.sweeps.rare.records import AnyRecord, EstimateRecord, WorstCaseRecord
-from colour_ptas.sweeps.rare.tally import FailureRate, Tally
+from colour_ptas.sweeps.rare.tally import FailureRate
+from colour_ptas.sweeps.rows import add_up
 
 Row: TypeAlias = sinter.TaskStats | AnyRecord
 
@@ -118,27 +119,51 @@ def by_point(all_stats: Iterable[Row]) -> dict[Point, list[Row]]:
     return dict(sinter.group_by(all_stats, key=place))
 
 
-def gather(all_stats: Iterable[Row], *, per_round: bool = False) -> list[Rate]:
-    """Add up the statistics of each point. Counted and weighted ones are never added to each other."""
+def by_id(all_stats: Iterable[Row]) -> dict[Point, list[Row]]:
+    """Give each id a place of its own, on no curve."""
+    all_stats = list(all_stats)
+    ids = {row.strong_id for row in all_stats}
+    digits = 8 if len({key[:8] for key in ids}) == len(ids) else None
+
+    def place(stats: Row) -> Point:
+        label = f"{_circuit_label(stats)} (id {stats.strong_id[:digits].partition(':')[0]})"
+        return Point(stats.decoder, label, NO_DISTANCE, 0)
+
+    return dict(sinter.group_by(all_stats, key=place))
+
+
+def split_earlier(all_stats: Iterable[Row], outdated: Collection[str] = ()) -> tuple[list[Row], list[Row]]:
+    """Return the rows of each point's last id, and the others. No ``outdated`` id counts as the last."""
+    all_stats, earlier_ids = list(all_stats), set(outdated)
+    for mixed in by_point(row for row in all_stats if row.strong_id not in outdated).values():
+        for rows in sinter.group_by(mixed, key=type).values():
+            earlier_ids |= {row.strong_id for row in rows} - {rows[-1].strong_id}
+    groups = sinter.group_by(all_stats, key=lambda row: row.strong_id in earlier_ids)
+    _warn(
+        "Results with another id, as from a circuit that has since been edited, are listed apart and left "
+        "out of plots and fits",
+        list(dict.fromkeys(map(point_of, groups.get(True, [])))),
+    )
+    return groups.get(False, []), groups.get(True, [])
+
+
+def gather(all_stats: Iterable[Row], *, per_round: bool = False, earlier: bool = False) -> list[Rate]:
+    """Return a rate for each id, from either side of `split_earlier`."""
     rates: list[Rate] = []
-    pooled, unseen = [], []
-    for point, mixed in by_point(row for row in all_stats if not isinstance(row, WorstCaseRecord)).items():
-        for weighted, rows in sinter.group_by(mixed, key=lambda row: isinstance(row, EstimateRecord)).items():
-            if len({row.strong_id for row in rows}) > 1:
-                pooled.append(point)
+    unseen = []
+    sampled = [row for row in all_stats if not isinstance(row, WorstCaseRecord)]
+    for point, mixed in (by_id if earlier else by_point)(sampled).items():
+        for total in add_up(mixed):
             place = point.decoder, point.noise, point.distance, point.p
-            rounds = _rounds(rows[0]) if per_round else None
-            if weighted:
-                tally = sum((row.tally for row in rows), Tally())
+            rounds = _rounds(total) if per_round else None
+            if isinstance(total, EstimateRecord):
+                tally = total.tally
                 seen = tally.failures if tally.weight_sum else 0
                 rates.append(WeightedRate(*place, tally.shots, seen, 0, rounds, estimate=tally.estimate()))
-                continue
-            total = sum((row.to_anon_stats() for row in rows), sinter.AnonTaskStats())
-            if kept := total.shots - total.discards:
+            elif kept := total.shots - total.discards:
                 rates.append(Rate(*place, kept, total.errors, total.seconds / total.shots, rounds))
             else:
                 unseen.append(point)
-    _warn("Rows with different strong ids, perhaps from different circuits, were added together", pooled)
     _warn("No shot was kept, so there is no rate", unseen)
     for names in ({rate.decoder for rate in rates}, {rate.noise for rate in rates}):
         for alike in sinter.group_by(sorted(names), key=_loosely).values():

@@ -6,6 +6,7 @@ import functools
 import json
 import math
 import re
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import sinter
@@ -22,6 +23,7 @@ class Table(NamedTuple):
     stats: dict[str, Any]  # its rows, summed by strong id
     appendable: bool  # rows that we write fit under this header
     torn: str  # a last line that a killed writer left unfinished, and that is not counted
+    runs: Sequence[list[Any]] = ()  # the rows under each header, repeats included
 
 
 class _Unfinished(ValueError):
@@ -57,7 +59,9 @@ def read_table(text: str) -> Table:
     lines = LINE_END.split(text)
     names: list[str] = []
     delimiter, torn, appendable = ",", "", True
-    totals: dict[str, sinter.TaskStats] = {}
+    runs: list[list[sinter.TaskStats]] = []
+    latest: dict[str, sinter.TaskStats] = {}
+    has_counts: set[str] = set()
     for number, line in enumerate(lines, start=1):
         line = line.lstrip("\ufeff")
         if not line.strip(' \t,;|"\xa0') or _COMMENT.fullmatch(line):
@@ -66,12 +70,13 @@ def read_table(text: str) -> Table:
         if not names or ("strong_id" in line.lower() and "json_metadata" in line.lower()):
             names, delimiter = read_header(line)
             appendable &= tuple(names) == COLUMNS and delimiter == ","
+            runs.append([])
             continue
         try:
             stats = _read_row(line, names, delimiter)
-            known = totals.get(stats.strong_id)
+            known = latest.get(stats.strong_id)
             # A cut just after the last comma leaves a good row, but without its custom counts.
-            if number == len(lines) and known and known.custom_counts and not stats.custom_counts:
+            if number == len(lines) and stats.strong_id in has_counts and not stats.custom_counts:
                 raise _Unfinished
             if known and (known.decoder, known.json_metadata) != (stats.decoder, stats.json_metadata):
                 raise ValueError("An earlier row has this strong_id, but another decoder or other metadata.")
@@ -80,10 +85,44 @@ def read_table(text: str) -> Table:
                 torn = line
                 break
             raise ValueError(f"Line {number}: {error}") from None
-        totals[stats.strong_id] = known + stats if known else stats
+        runs[-1].append(stats)
+        latest[stats.strong_id] = stats
+        if stats.custom_counts:
+            has_counts.add(stats.strong_id)
     if not names:
         raise ValueError("The file is empty, or has only comments.")
-    return Table(totals, appendable, torn)
+    return Table({row.strong_id: row for row in add_up(distinct_rows(runs))}, appendable, torn, runs)
+
+
+def distinct_rows(runs: Iterable[list[sinter.TaskStats]]) -> list[sinter.TaskStats]:
+    """Leave out each run that is a copy of another, or of its start.
+
+    Single rows cannot be told from copies, since two quick batches often have equal counts and times.
+    """
+    kept: list[list[sinter.TaskStats]] = []
+    for run in filter(None, runs):
+        for index, other in enumerate(kept):
+            if run[: len(other)] == other[: len(run)]:
+                kept[index] = max(other, run, key=len)
+                break
+        else:
+            kept.append(run)
+    return [row for run in kept for row in run]
+
+
+def add_up(batches: Iterable[Any]) -> list[Any]:
+    """Return the total of each id, in the order in which the ids first appear."""
+    totals: dict[tuple[str, str], list[Any]] = {}
+    for batch in batches:
+        # A user may have relabelled the rows of one file, to compare them with those of another.
+        alike = totals.setdefault((batch.strong_id, batch.decoder), [])
+        for index, total in enumerate(alike):
+            if total.json_metadata == batch.json_metadata:
+                alike[index] = total + batch
+                break
+        else:
+            alike.append(batch)
+    return [total for alike in totals.values() for total in alike]
 
 
 def _read_row(line: str, names: list[str], delimiter: str) -> sinter.TaskStats:

@@ -1,11 +1,8 @@
 """The report as text: failure rates, times, thresholds and worst cases."""
 
-import functools
 import math
-import operator
 import textwrap
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import sinter
 
@@ -14,9 +11,12 @@ from colour_ptas.sweeps.rare.records import Case, WorstCaseRecord
 from colour_ptas.sweeps.rates import (
     NO_DISTANCE,
     Rate,
+    Row,
     WeightedRate,
+    by_id,
     by_point,
     decoder_order,
+    gather,
     split_unplaced,
     split_weighted,
     timing_p,
@@ -54,20 +54,32 @@ def report_text(rates: Sequence[Rate], time_at: float | None = None) -> str:
 
 
 def worst_case_text(records: Sequence[WorstCaseRecord]) -> str:
-    found: dict[Point, Any] = {
-        point: functools.reduce(operator.add, rows) for point, rows in by_point(records).items()
-    }
-    points, sections = sorted(found, key=lambda point: decoder_order(point.decoder)), []
-    groups = sinter.group_by(points, key=lambda point: point.noise if point.distance != NO_DISTANCE else None)
+    """Each point must have one record, as after `split_earlier`."""
+    groups = sinter.group_by(
+        by_point(records).items(), key=lambda item: item[0].noise if item[0].distance != NO_DISTANCE else None
+    )
+    sections: list[str] = []
     for noise, group in groups.items():
         name = "circuits without d and p" if noise is None else f"{printable(noise)} noise"
-        sections += [
-            f"Lightest failure found, {name} (errors, and their weight)",
-            _pivot(group, [_lightest_cell(found[point].lightest) for point in group]),
-            f"Largest ratio found, {name} (a lower bound on the approximation factor)",
-            _pivot(group, [_ratio_cell(found[point].largest_ratio) for point in group]),
-        ]
+        sections += _worst_case_sections(dict(group), name)
     return "\n\n".join(sections)
+
+
+def earlier_text(rows: Sequence[Row], *, per_round: bool) -> str:
+    """List the results that `split_earlier` sets apart."""
+    name = "earlier circuits"
+    searches = by_id(row for row in rows if isinstance(row, WorstCaseRecord))
+    rates = gather(rows, per_round=per_round, earlier=True)
+    return "\n\n".join([*_rate_sections(rates, name), *_worst_case_sections(searches, name)])
+
+
+def _worst_case_sections(found: dict[Point, list[Row]], name: str) -> Iterator[str]:
+    if points := sorted(found, key=lambda point: decoder_order(point.decoder)):
+        records = [row for point in points for row in found[point] if isinstance(row, WorstCaseRecord)]
+        yield f"Lightest failure found, {name} (errors, and their weight)"
+        yield _pivot(points, [_lightest_cell(record.lightest) for record in records])
+        yield f"Largest ratio found, {name} (a lower bound on the approximation factor)"
+        yield _pivot(points, [_ratio_cell(record.largest_ratio) for record in records])
 
 
 def _rate_sections(rates: list[Rate], name: str) -> Iterator[str]:

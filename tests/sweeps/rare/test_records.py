@@ -20,6 +20,7 @@ from support.command_line import SAVED_AS
 
 METADATA = {"d": 5, "p": 0.001, "noise": 'bit"flip\n'}
 ESTIMATE = EstimateRecord("a", "ptas", METADATA, 0.5, Tally(100, 2, 7e-190, 5e-190))
+LATER = EstimateRecord("a", "ptas", METADATA, 0.25, ESTIMATE.tally)
 SEARCH = WorstCaseRecord("a", "ptas", METADATA, 0.5, 10, Case([1, 2], [0], 3.5), Case([4], [], math.inf))
 # As version 1 was first written. It must open in every release.
 VERSION_1 = """{"format": "colour-ptas rare failures", "version": 1}
@@ -48,8 +49,8 @@ def test_a_file_cut_at_any_byte_keeps_its_whole_lines_and_nothing_else(tmp_path)
     for cut in range(len(data) + 1):
         path.write_bytes(data[:cut])
         with open_ledger(str(path), RECORDS) as ledger:
-            ledger.add(ESTIMATE)
-        expected = [ESTIMATE + ESTIMATE if cut >= first else ESTIMATE, *[SEARCH] * (cut >= second)]
+            ledger.add(LATER)
+        expected = [ESTIMATE + LATER if cut >= first else LATER, *[SEARCH] * (cut >= second)]
         assert list(read_records(path.read_text()).stats.values()) == expected
 
 
@@ -59,7 +60,7 @@ def test_a_saved_file_is_resumed_or_left_as_it_is(tmp_path, saved):
     path.write_bytes(before := saved(f"{HEADER}\n{format_record(ESTIMATE)}"))
     try:
         with open_ledger(str(path), RECORDS) as ledger:
-            ledger.add(ESTIMATE)
+            ledger.add(LATER)
     except ValueError:
         assert saved is SAVED_AS["utf16_no_mark"]
         assert path.read_bytes() == before

@@ -3,12 +3,12 @@
 import dataclasses
 import json
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, ClassVar, NamedTuple, Self, TypeAlias
 
 from colour_ptas.sweeps.ledger import Format
 from colour_ptas.sweeps.rare.tally import Tally
-from colour_ptas.sweeps.rows import LINE_END, Table, quote
+from colour_ptas.sweeps.rows import LINE_END, Table, add_up, quote
 
 FORMAT_NAME, VERSION = "colour-ptas rare failures", 1
 HEADER = json.dumps({"format": FORMAT_NAME, "version": VERSION})
@@ -100,7 +100,8 @@ def holds_records(text: str) -> bool:
 def read_records(text: str) -> Table:
     """Parse a whole file. Blank lines and repeated headers, as in files joined end to end, are skipped."""
     lines = LINE_END.split(text)
-    totals: dict[str, Any] = {}
+    batches: list[AnyRecord] = []
+    first: dict[str, AnyRecord] = {}
     has_header, torn = False, ""
     for number, line in enumerate(lines, start=1):
         if not (content := line.strip("\ufeff \t\xa0")):
@@ -117,15 +118,20 @@ def read_records(text: str) -> Table:
         else:
             try:
                 record = _read_record(fields, content)
-                known = totals.get(record.strong_id)
-                if known and (known.decoder, known.json_metadata) != (record.decoder, record.json_metadata):
+                known = first.setdefault(record.strong_id, record)
+                if (known.decoder, known.json_metadata) != (record.decoder, record.json_metadata):
                     raise ValueError("An earlier line has this id, but another decoder or other metadata.")
             except ValueError as error:
                 raise ValueError(f"Line {number}: {error}") from None
-            totals[record.strong_id] = known + record if known else record
+            batches.append(record)
     if not has_header:
         raise ValueError("The file is empty.")
-    return Table(totals, True, torn)
+    return Table({row.strong_id: row for row in add_up(distinct_records([batches]))}, True, torn, [batches])
+
+
+def distinct_records(runs: Iterable[list[AnyRecord]]) -> list[AnyRecord]:
+    """Leave out repeated batches. Two real ones differ in their weights, or in their microseconds."""
+    return list({repr(record): record for run in runs for record in run}.values())
 
 
 RECORDS = Format("a file of rare failures", HEADER, b'"format"', read_records, format_record)
