@@ -125,6 +125,7 @@ def test_a_worst_case_is_found_reported_and_drawn():
 
 
 def test_draw_needs_a_model_or_a_worst_case():
-    assert "or --worst_case" in refusal("draw", "--out", "case.svg")
+    with pytest.raises(SystemExit, match="2"):
+        run("draw", "--out", "case.svg")
     write_estimates((0.1, Tally(1)))
     assert "no worst case" in refusal("draw", "--out", "case.svg", "--worst_case", "rare.jsonl")

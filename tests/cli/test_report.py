@@ -140,6 +140,31 @@ def test_other_metadata_split_curves_only_where_they_tell_rows_apart():
     ]
 
 
+@pytest.mark.parametrize(("multiple", "name"), [(1, "r=d"), (3, "r=3d")])
+@pytest.mark.parametrize("extra", [row(5, 0.1, r=2), row(5, 0.2, r=2)], ids=["same p", "another p"])
+def test_an_extra_number_of_rounds_leaves_the_threshold_as_it_was(report, multiple, name, extra):
+    curves = [
+        row(d, p, 10**5, round(20_000 * (p / 0.1) ** (d / 4)), r=multiple * d)
+        for d in (5, 7, 9)
+        for p in (0.09, 0.1, 0.11)
+    ]
+    alone = report(csv(*curves))[1]
+    assert re.search(r"ptas +(10\.0|9\.9)\d*% \+-", alone)
+    assert alone.replace("bitflip noise", f"bitflip, {name} noise") in report(csv(*curves, extra))[1]
+
+
+@pytest.mark.parametrize(
+    ("points", "expected"),
+    [
+        ([(3, 3), (5, 5), (7, 5)], [("r=5", 5), ("r=5", 7), ("r=d", 3), ("r=d", 5)]),
+        ([(3, 3), (5, 5), (7, 2)], [("r=2", 7), ("r=d", 3), ("r=d", 5)]),
+    ],
+)
+def test_a_point_joins_every_series_of_rounds_that_it_fits(points, expected):
+    rates = gather([row(d, r=rounds) for d, rounds in points])
+    assert [(rate.noise.removeprefix("bitflip, "), rate.distance) for rate in rates] == expected
+
+
 def test_names_that_look_alike_get_a_warning():
     with pytest.warns(UserWarning, match="'PTAS' and 'ptas' look alike"):
         assert len(gather([row(), row(decoder="PTAS")])) == 2

@@ -58,6 +58,21 @@ def test_any_name_is_swept_resumed_and_reported(tmp_path):
     assert [row.shots for row in sinter.read_stats_from_csv_files("sweep.csv")] == [100] * 3
 
 
+@pytest.mark.parametrize("name", ["=1+1.stim", "d=5, =2.stim", "d=3,d=5.stim", "d=5,p=0.1"])
+def test_a_name_that_sinter_would_misread_stays_a_path(tmp_path, name):
+    (tmp_path / name).write_text(TEXT)
+    assert file_points(["ptas"], [name])[0].metadata == {"path": name}
+
+
+def test_rows_with_an_empty_key_are_resumed(tmp_path):
+    (tmp_path / "=1+1.stim").write_text(TEXT)
+    task = file_points(["restriction"], ["=1+1.stim"])[0]._replace(metadata={"": "1+1"}).task()
+    row = sinter.TaskStats(task.strong_id(), "restriction", task.json_metadata, 100, 7)
+    (tmp_path / "sweep.csv").write_text(before := f"{sinter.CSV_HEADER}\n{row.to_csv_line()}\n")
+    output("sweep", "--circuits", "=1+1.stim", *QUICK)
+    assert (tmp_path / "sweep.csv").read_text() == before
+
+
 def test_a_worker_needs_no_file(tmp_path):
     (tmp_path / "a.stim").write_text(TEXT)
     (point,) = file_points(["restriction"], ["a.stim"])

@@ -75,7 +75,10 @@ def _dispatch(words: list[str]) -> int:
         args.others = others
     else:
         args = parser.parse_args(words[1:])
-    return command.run(args) or 0
+    try:
+        return command.run(args) or 0
+    except argparse.ArgumentError as error:  # a missing flag that argparse cannot see by itself
+        parser.error(str(error))
 
 
 def _overview() -> argparse.ArgumentParser:

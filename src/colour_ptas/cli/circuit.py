@@ -10,7 +10,7 @@ from tqdm import tqdm
 from colour_ptas.circuits import NOISES, circuit_metadata, memory_circuit, round_counts
 from colour_ptas.cli import rounds_flag
 from colour_ptas.cli.files import STANDARD_STREAM, replacing
-from colour_ptas.lattice.triangle import triangle
+from colour_ptas.sweeps.grid import check_distances
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -40,10 +40,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     probabilities = [_as_stim_writes(p) for p in args.p]
     rounds_flag.check(args)
+    check_distances(args.distance)
     grid = []
     # A bad value stops the run here, before any file is written.
     for distance, p, noise in dict.fromkeys(itertools.product(args.distance, probabilities, args.noise)):
-        triangle(distance)
         memory_circuit(3, p, noise, *round_counts(3, noise, None))
         grid += [(distance, p, noise, rounds) for rounds in round_counts(distance, noise, args.rounds)]
     if args.out_dir is None:

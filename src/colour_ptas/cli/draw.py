@@ -44,7 +44,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    path, picture_format = decoder_flags.model_path(args), _picture_format(args.out)
+    path = decoder_flags.model_path(args)
+    if path is None and args.worst_case is None:
+        raise argparse.ArgumentError(
+            None, "give a circuit or a detector error model to draw on, or --worst_case"
+        )
+    picture_format = _picture_format(args.out)
     shot_input.check_inputs(path, args.shots, args.worst_case)
     check_not_an_input(args.out, path, args.shots, args.worst_case)
     with replacing(args.out) as out:
@@ -64,11 +69,10 @@ def _worst_case_figure(args: argparse.Namespace, path: str | None) -> Figure:
         return draw_worst_case(circuit, decoder, case, args.title)
 
 
-def _shot_figure(args: argparse.Namespace, path: str | None) -> Figure:
-    if args.distance is not None or args.largest_ratio:
-        raise ValueError("--distance and --largest_ratio pick a case from --worst_case, so they need it.")
-    if path is None:
-        raise ValueError("Give a circuit or a detector error model to draw on, or --worst_case.")
+def _shot_figure(args: argparse.Namespace, path: str) -> Figure:
+    for name in (*stored_case.SELECTORS, "largest_ratio"):
+        if name != "decoder" and (value := getattr(args, name)) is not None and value is not False:
+            raise ValueError(f"--{name} picks a case from --worst_case, so it needs that flag.")
     options = decoder_flags.options(args)
     portals = options["portals"] if args.tree is None else check_portals(args.tree)
     if args.tree_offset is not None and portals is None:

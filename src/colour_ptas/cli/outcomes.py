@@ -1,16 +1,33 @@
 """Write the batches of a run to its file as they come, and say how it went."""
 
 import argparse
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import sinter
 
 from colour_ptas.cli.messages import say
-from colour_ptas.sweeps.grid import AnyPoint
+from colour_ptas.sweeps.grid import AnyPoint, Point
 from colour_ptas.sweeps.ledger import Ledger
 from colour_ptas.sweeps.progress import Progress
+from colour_ptas.sweeps.refusals import early_refusal
 from colour_ptas.sweeps.sampling import Setback
+
+_NONE_FINISHED = "No point of the sweep could be finished."
+
+
+def skip_refused(points: Sequence[AnyPoint], *, rare: bool) -> tuple[list[AnyPoint], list[Setback]]:
+    """Return the points that are worth building, and why the others are not."""
+    kept, setbacks = [], []
+    for point in points:
+        if isinstance(point, Point) and (reason := early_refusal(point, rare=rare)):
+            setbacks.append(Setback(reason, refused=True))
+            say(f"Skipped {point}: {reason}")
+        else:
+            kept.append(point)
+    if not kept:
+        raise ValueError(_NONE_FINISHED)
+    return kept, setbacks
 
 
 def record(
@@ -40,7 +57,7 @@ def record(
 def conclude(args: argparse.Namespace, points: int, setbacks: list[Setback]) -> int:
     """Return the exit status."""
     if len(setbacks) == points:
-        raise ValueError("No point of the sweep could be finished.")
+        raise ValueError(_NONE_FINISHED)
     if not args.quiet or setbacks:
         say(f"{points - len(setbacks)} of {points} points are complete in {args.out}.")
     return int(not all(setback.refused for setback in setbacks))

@@ -6,6 +6,7 @@ import contextlib
 from colour_ptas.cli import grid_flags, outcomes
 from colour_ptas.cli.messages import show_warning
 from colour_ptas.cli.report import show_report
+from colour_ptas.cli.sweep_circuits import named_as_stored
 from colour_ptas.sweeps import cluster
 from colour_ptas.sweeps.dispatch import Pool, dispatch
 from colour_ptas.sweeps.grid import Quota, outdated_ids, portable_id
@@ -18,14 +19,16 @@ from colour_ptas.sweeps.rare.records import RECORDS
 
 def run_points(args: argparse.Namespace, job_type: type[RareJob], quota: Quota, plot: str | None) -> int:
     """End with the report on everything in the file, and return the exit status."""
-    processes, points = grid_flags.processes(args), grid_flags.points(args)
+    processes = grid_flags.processes(args)
     if args.out.lower().endswith(".csv"):
         raise ValueError(
             f"{args.out}: These results are no counts, and do not go in a CSV. Use a .jsonl file."
         )
+    points, skipped = outcomes.skip_refused(grid_flags.points(args), rare=True)
     with contextlib.ExitStack() as stack:
         client = stack.enter_context(cluster.connect(args.scheduler)) if args.scheduler else None
         ledger = stack.enter_context(open_ledger(args.out, RECORDS))
+        points = named_as_stored(points, ledger.stats.values())
         progress = stack.enter_context(contextlib.closing(Progress(len(points), quota, quiet=args.quiet)))
         jobs = []
         for point in points:
@@ -39,7 +42,7 @@ def run_points(args: argparse.Namespace, job_type: type[RareJob], quota: Quota, 
         setbacks = outcomes.record(
             dispatch(pool, jobs), {job.key: job.point for job in jobs}, ledger, progress
         )
-    status = outcomes.conclude(args, len(points), setbacks)
+    status = outcomes.conclude(args, len(points) + len(skipped), skipped + setbacks)
     keys = {job.key for job in jobs}
     others = [row for key, row in ledger.stats.items() if key not in keys]
     outdated = outdated_ids(others, points, lambda row, task: row.task_id == portable_id(task))

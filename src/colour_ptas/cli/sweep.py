@@ -8,6 +8,7 @@ import sinter
 
 from colour_ptas.cli import grid_flags, outcomes
 from colour_ptas.cli.report import add_report_flag, check_report_flag, show_report
+from colour_ptas.cli.sweep_circuits import named_as_stored
 from colour_ptas.sweeps import cluster
 from colour_ptas.sweeps.grid import AnyPoint, Quota, find_decoder, outdated_ids
 from colour_ptas.sweeps.ledger import Ledger, open_ledger
@@ -31,10 +32,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     processes = grid_flags.processes(args)
     check_report_flag(args)
-    points, quota = grid_flags.points(args), Quota(args.max_shots, args.max_errors)
+    points, skipped = outcomes.skip_refused(grid_flags.points(args), rare=False)
+    quota = Quota(args.max_shots, args.max_errors)
     with contextlib.ExitStack() as stack:
         client = stack.enter_context(cluster.connect(args.scheduler)) if args.scheduler else None
         ledger = stack.enter_context(open_ledger(args.out))
+        points = named_as_stored(points, ledger.stats.values())
         progress = stack.enter_context(contextlib.closing(Progress(len(points), quota, quiet=args.quiet)))
         ids, todo = _unfinished(points, ledger, quota, progress)
         if client:
@@ -45,7 +48,7 @@ def run(args: argparse.Namespace) -> int:
         stack.enter_context(contextlib.closing(batches))
         unfinished = {key: point for key, (point, _, _) in todo.items()}
         setbacks = outcomes.record(batches if todo else (), unfinished, ledger, progress)
-    status = outcomes.conclude(args, len(points), setbacks)
+    status = outcomes.conclude(args, len(points) + len(skipped), skipped + setbacks)
     if args.report is not None:
         others = [row for key, row in ledger.stats.items() if key not in ids]
         outdated = outdated_ids(others, points, lambda row, task: row.strong_id == task.strong_id())

@@ -1,15 +1,17 @@
 """Read the files of ``--circuits`` into points."""
 
+import contextlib
 import json
 import math
-from collections.abc import Sequence
+import pathlib
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import sinter
 import stim
 
 from colour_ptas.cli.files import error_model, input_name, parse, read_stim_text
-from colour_ptas.sweeps.grid import FilePoint, sinter_model
+from colour_ptas.sweeps.grid import AnyPoint, FilePoint, sinter_model
 
 
 def file_points(decoders: Sequence[str], paths: Sequence[str]) -> list[FilePoint]:
@@ -38,11 +40,31 @@ def file_points(decoders: Sequence[str], paths: Sequence[str]) -> list[FilePoint
     ]
 
 
+def named_as_stored(points: Sequence[AnyPoint], rows: Iterable[Any]) -> list[AnyPoint]:
+    """Let a run resume rows that took a name such as ``=1+1.stim`` for terms, as sinter does."""
+    stored = {json.dumps(row.json_metadata, sort_keys=True) for row in rows}
+
+    def as_stored(point: AnyPoint) -> AnyPoint:
+        if isinstance(point, FilePoint):
+            with contextlib.suppress(ValueError):
+                terms = sinter.comma_separated_key_values(point.name)
+                if json.dumps(terms, sort_keys=True) in stored:
+                    return point._replace(metadata=terms)
+        return point
+
+    return list(map(as_stored, points))
+
+
 def _metadata(path: str) -> dict[str, Any]:
     """What sinter's ``--metadata_func auto`` gives, or else what sinter gives without that flag."""
     try:
         metadata: dict[str, Any] = sinter.comma_separated_key_values(path)
     except ValueError:
+        return {"path": path}
+    name = pathlib.Path(path)
+    # sinter would accept an empty key, drop a repeated one, and read p=0.05 with no extension as p=0.
+    is_misread = len(metadata) <= name.stem.count(",") or name.suffix[1:2].isdigit()
+    if is_misread or not all(key.strip() for key in metadata):
         return {"path": path}
     for key, value in metadata.items():
         # NaN differs from itself, so sinter could not add up the rows.

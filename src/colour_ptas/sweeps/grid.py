@@ -88,9 +88,7 @@ def grid_points(
     probabilities = sorted({float(f"{p:.6g}") for p in probabilities})
     distances, noises = sorted(set(distances)), list(dict.fromkeys(noises))
     decoders = list(dict.fromkeys(decoders))
-    for distance in distances:
-        if distance % 2 == 0 or not 3 <= distance <= MAX_DISTANCE:
-            raise ValueError(f"A distance must be an odd integer from 3 to {MAX_DISTANCE}, not {distance}.")
+    check_distances(distances)
     for p in probabilities:
         if not 0 < p <= 0.5:
             raise ValueError(f"A probability must be above 0 and at most 0.5, not {p:g}. Write 5% as 0.05.")
@@ -102,6 +100,12 @@ def grid_points(
         for p in probabilities
         for decoder in decoders
     ]
+
+
+def check_distances(distances: Iterable[int]) -> None:
+    for distance in distances:
+        if distance % 2 == 0 or not 3 <= distance <= MAX_DISTANCE:
+            raise ValueError(f"A distance must be an odd integer from 3 to {MAX_DISTANCE}, not {distance}.")
 
 
 def portable_id(task: sinter.Task) -> str:

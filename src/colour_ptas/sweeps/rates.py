@@ -1,5 +1,6 @@
 """Failure rates: sinter's statistics and weighted estimates, sorted by decoder, noise, distance and p."""
 
+import collections
 import dataclasses
 import json
 import math
@@ -20,6 +21,7 @@ Row: TypeAlias = sinter.TaskStats | AnyRecord
 UNNAMED_NOISE = "unnamed"
 NO_DISTANCE = 0  # of a circuit whose metadata lack d or p; all its metadata then stand for its noise
 ENOUGH_ERRORS = 10  # for a point to be worth comparing
+_ROUNDS_KEYS = "r", "rounds"
 
 
 @dataclasses.dataclass(frozen=True)
@@ -103,20 +105,23 @@ def split_unplaced(rates: Sequence[Rate]) -> tuple[list[Rate], list[Rate]]:
 
 
 def by_point(all_stats: Iterable[Row]) -> dict[Point, list[Row]]:
-    """Sort rows of one or more kinds by their place in the grid."""
+    """Sort rows of one or more kinds by their place in the grid, whose noise names their set of curves."""
     all_stats = list(all_stats)
-    points = sinter.group_by(all_stats, key=point_of)
-    # Other metadata matter only where they tell rows apart: a qubit count must not split a curve.
-    telling = sorted({key for rows in points.values() for key in _differing_keys(rows)})
-
-    def place(stats: Row) -> Point:
-        point, metadata = point_of(stats), _terms(stats)
-        others = [f"{key}={metadata[key]}" for key in telling if key in metadata]
-        if point.distance == NO_DISTANCE:
-            return point
-        return point._replace(noise=", ".join([point.noise, *others]))
-
-    return dict(sinter.group_by(all_stats, key=place))
+    places: dict[Point, list[Row]] = {}
+    telling = {
+        noise: _telling_keys(rows)
+        for noise, rows in sinter.group_by(all_stats, key=lambda row: point_of(row).noise).items()
+    }
+    candidates = [_series(row, telling[point_of(row).noise]) for row in all_stats]
+    distances = collections.defaultdict(set)
+    for row, names in zip(all_stats, candidates, strict=True):
+        for name in names:
+            distances[name].add(point_of(row).distance)
+    for row, names in zip(all_stats, candidates, strict=True):
+        # The point d=5, r=5 belongs both to the curves with r=5 and to those with r=d, if there are both.
+        for name in [name for name in names if len(distances[name]) > 1] or names[:1]:
+            places.setdefault(point_of(row)._replace(noise=name), []).append(row)
+    return places
 
 
 def by_id(all_stats: Iterable[Row]) -> dict[Point, list[Row]]:
@@ -204,7 +209,7 @@ def _circuit_label(stats: Row) -> str:
 
 
 def _rounds(stats: Row) -> float:
-    given = [value for key, value in _terms(stats).items() if key in ("r", "rounds")]
+    given = [value for key, value in _terms(stats).items() if key in _ROUNDS_KEYS]
     if not given or given[0] != given[-1] or type(given[0]) not in (int, float) or not 1 <= given[0] < 1e15:
         raise ValueError(
             "Failures per round need one number of rounds, as r or rounds, in each row's json_metadata, but "
@@ -212,6 +217,35 @@ def _rounds(stats: Row) -> float:
             "or leave such rows out with --noise."
         )
     return float(given[0])
+
+
+def _telling_keys(rows: list[Row]) -> list[str]:
+    """Other metadata matter only where they tell rows apart: a qubit count must not split a curve."""
+    keys = {key for alike in sinter.group_by(rows, key=point_of).values() for key in _differing_keys(alike)}
+    for key in _ROUNDS_KEYS:
+        # Another number of rounds is another experiment, even at a p or a distance of its own.
+        pairs = {(point_of(row).distance, repr(_terms(row)[key])) for row in rows if key in _terms(row)}
+        on_diagonal = sum(rounds == repr(distance) for distance, rounds in pairs)
+        if len(pairs) > len(dict(pairs)) or 1 < on_diagonal < len(pairs):
+            keys.add(key)
+    return sorted(keys)
+
+
+def _series(stats: Row, telling: list[str]) -> list[str]:
+    """Name a row's set of curves by its number of rounds and then, if they are one, as a multiple of d."""
+    point, metadata = point_of(stats), _terms(stats)
+    if point.distance == NO_DISTANCE:
+        return [point.noise]
+    terms = {key: metadata[key] for key in telling if key in metadata}
+    multiples = {
+        key: "d" if value == point.distance else f"{value // point.distance}d"
+        for key, value in terms.items()
+        if key in _ROUNDS_KEYS and type(value) is int and value > 0 and value % point.distance == 0
+    }
+    return [
+        ", ".join([point.noise, *(f"{key}={value}" for key, value in named.items())])
+        for named in ([terms, terms | multiples] if multiples else [terms])
+    ]
 
 
 def _differing_keys(rows: list[Row]) -> set[str]:
