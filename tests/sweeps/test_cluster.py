@@ -96,7 +96,9 @@ def test_a_worker_killed_in_mid_batch_costs_no_shot_and_doubles_none(client, mon
     client.wait_for_workers(2)
 
 
-def test_a_refusal_on_the_cluster_spares_the_other_points(client, capsys):
+def test_a_refusal_on_the_cluster_spares_the_other_points(client, capsys, monkeypatch):
+    # The refusal must come from a worker, as it does for a circuit file.
+    monkeypatch.setattr("colour_ptas.cli.outcomes.early_refusal", lambda *_, **__: None)
     flags = [*FLAGS, "--decoders", "ptas-m1", "restriction", "--noise", "depolarising", "--max_errors", "50"]
     assert main(["sweep", *flags, "--scheduler", client.scheduler.address]) == 0
     assert capsys.readouterr().err.count("Skipped ptas-m1 at d=5") == 1

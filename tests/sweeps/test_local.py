@@ -31,7 +31,9 @@ def steane_failure_rate(p):
     return 1 - sum(count * p**weight * (1 - p) ** (7 - weight) for weight, count in successes.items())
 
 
-def test_a_sweep_survives_a_refusal_and_ends_with_its_report(tmp_path, capsys):
+def test_a_sweep_survives_a_refusal_and_ends_with_its_report(tmp_path, capsys, monkeypatch):
+    # The refusal must come from a worker, as it does for a circuit file.
+    monkeypatch.setattr("colour_ptas.cli.outcomes.early_refusal", lambda *_, **__: None)
     flags = [*SMALL, "--decoders", "ptas-audit", "ptas-m1", "--noise", "bitflip", "depolarizing"]
     flags += ["--max_shots", "2e4", "--max_errors", "1e6", "--report", "plot.png"]
     assert main(["sweep", *flags]) == 0
