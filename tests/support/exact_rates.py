@@ -1,6 +1,7 @@
 """Failure rates and worst cases from every syndrome of a small model, without the sampler or the DP."""
 
 import functools
+import operator
 
 import numpy as np
 import sinter
@@ -91,18 +92,23 @@ class Constant(sinter.Decoder, sinter.CompiledDecoder):
 
 
 class WrongOnce(sinter.Decoder, sinter.CompiledDecoder):
-    """`ptas`, but wrong on the syndrome of one error line."""
+    """`ptas`, but wrong on the syndrome of some error lines together.
 
-    def __init__(self, line):
-        self.line = line
+    If it `stays_wrong`, it is wrong whenever those detectors fire, whatever the others do.
+    """
+
+    def __init__(self, *lines, stays_wrong=False):
+        self.lines, self.stays_wrong = lines, stays_wrong
 
     def compile_decoder_for_dem(self, *, dem):
         self.inner = colour_ptas.PtasDecoder().compile_decoder_for_dem(dem=dem)
-        syndrome = lines_of(dem)[self.line][1] % (1 << dem.num_detectors)
+        symptoms = (lines_of(dem)[line][1] for line in self.lines)
+        syndrome = functools.reduce(operator.xor, symptoms) % (1 << dem.num_detectors)
         self.events = np.frombuffer(syndrome.to_bytes((dem.num_detectors + 7) // 8, "little"), np.uint8)
         return self
 
     def decode_shots_bit_packed(self, *, bit_packed_detection_event_data):
         events = bit_packed_detection_event_data
         right = self.inner.decode_shots_bit_packed(bit_packed_detection_event_data=events)
-        return right ^ (events == self.events).all(axis=1, keepdims=True)
+        seen = events & self.events if self.stays_wrong else events
+        return right ^ (seen == self.events).all(axis=1, keepdims=True)

@@ -21,8 +21,10 @@ def estimate_failure_rate(
 ) -> FailureRate:
     """Estimate how often a decoder fails, even where that is far too rare to sample plainly.
 
-    It draws errors that lie partly along a logical operator, and weighs each failure by its true probability
-    over its chance of being drawn. Samples are independent, and each has the true rate as its mean.
+    It first decodes every single error, and every pair of the 1,000 likeliest: at most 499,500 pairs, which
+    `shots` does not count. Then it draws errors that hold one of the failures among those, or lie partly
+    along a logical operator. It weighs each failure by its true probability over its chance of being drawn.
+    Samples are independent, and each has the true rate as its mean.
 
     Args:
         model: A stim circuit or detector error model, whose exact DP over all logical classes must fit.
@@ -34,13 +36,14 @@ def estimate_failure_rate(
         seed: Makes the result repeatable, if the decoder is.
 
     Raises:
-        ValueError: An argument is invalid, the model is past a limit, or the decoder refuses it.
+        ValueError: An argument is invalid, the model is past a limit, the decoder refuses it, or the
+            rate is below 1e-200.
 
     >>> import colour_ptas
     >>> circuit = colour_ptas.code_capacity_circuit(7, 0.001)
     >>> estimate = colour_ptas.estimate_failure_rate(circuit, "ptas", seed=1)
-    >>> f"{estimate.rate:.1e}", estimate.reliable
-    ('3.4e-09', True)
+    >>> f"{estimate.rate:.1e}", estimate.reliable, estimate.covered_weights
+    ('3.4e-09', True, (0, 1, 2))
     """
     limit, rng = MAX_SHOTS if shots is None else checked_shots(shots), seeded(seed)
     sampler = ImportanceSampler(Experiment(model, decoder))

@@ -24,12 +24,17 @@ from colour_ptas.sweeps.sampling import LARGEST_CALL, check_predictions
 Source: TypeAlias = stim.Circuit | stim.DetectorErrorModel
 Bits = NDArray[np.bool_]
 
+# A chunk has about this many mechanisms in all, so that memory does not grow with the shots.
+_CHUNK_BITS = 2**20
+_MAX_CHUNK = 4096
+
 
 class Experiment:
     """Error sets are rows of the model's mechanisms. Syndromes and flips are relative to its defaults.
 
     Attributes:
         parts: Each independent part of the model, with its exact DP over the logical classes.
+        chunk: How many error sets to hold at once.
     """
 
     def __init__(self, source: Source, decoder: str | sinter.Decoder) -> None:
@@ -44,6 +49,7 @@ class Experiment:
                 f"Rare failures are drawn by the exact DP over all logical classes. {reason} "
                 "Plain sampling, as in colour-ptas sweep, takes larger models."
             ) from None
+        self.chunk = int(np.clip(_CHUNK_BITS // max(self.model.num_mechanisms, 1), 64, _MAX_CHUNK))
         self._decode = _compile(chosen, sinter_model(source) if isinstance(source, stim.Circuit) else source)
 
     @functools.cached_property

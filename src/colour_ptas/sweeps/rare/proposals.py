@@ -24,7 +24,7 @@ from colour_ptas.portable_math import exp, log, log1p
 from colour_ptas.sweeps.rare.experiment import Bits, Experiment
 
 # Outside this range of Z, the DP's doubles could lose terms that matter.
-_LEAST_TOTAL, _MOST_TOTAL = 1e-200, 1e100
+LEAST_TOTAL, _MOST_TOTAL = 1e-200, 1e100
 # Powers are sought among those that give a typical mechanism these values of x.
 _TYPICAL_FACTORS = (0.02, 0.03, 0.045, 0.06, 0.08, 0.1, 0.125, 0.15, 0.18, 0.21, 0.25, 0.3, 0.36, 0.45)
 # The candidates: how much longer than the shortest a mean logical is, and the share of it that is turned on.
@@ -40,6 +40,10 @@ class Proposal(NamedTuple):
 
     tilt: float
     power: float
+
+
+# This is the proposal that bounds the weights of a minimum-weight decoder.
+BOUNDED = Proposal(tilt=0.5, power=1.0)
 
 
 class Proposals:
@@ -97,15 +101,15 @@ class Proposals:
         log_off = proposal.power * self._log_x - log1p(exp(-log_odds)) - self._log_q
         sums = self._totals(np.where(errors, exp(log_off - log_odds + self._weights), exp(log_off)))
         # An overflow, which can end as NaN, means a weight of zero to every digit.
-        return np.where(np.isnan(sums), np.inf, sums) / sum(
-            own.total for own in self._tables_at(proposal.power)
-        )
+        total = sum(own.total for own in self._tables_at(proposal.power))
+        with np.errstate(over="ignore"):
+            return np.where(np.isnan(sums), np.inf, sums) / total
 
     def _choose_candidates(self, typical: float) -> None:
         powers = np.append(log(_TYPICAL_FACTORS) / _log_x(np.array(typical)), 1)
         factors = exp(powers[:, None] * self._log_x)
         totals = self._totals(factors)
-        usable = (totals > _LEAST_TOTAL) & (totals < _MOST_TOTAL)
+        usable = (totals > LEAST_TOTAL) & (totals < _MOST_TOTAL)
         if not usable.any():
             return
         powers, factors, totals = powers[usable], factors[usable], totals[usable]
@@ -118,7 +122,7 @@ class Proposals:
         def proposal(stretch: float, share: float) -> Proposal:
             return Proposal(tilt_of(share), float(powers[abs(lengths - stretch * lengths.min()).argmin()]))
 
-        bounded = [Proposal(0.5, 1.0)] if usable[-1] else []
+        bounded = [BOUNDED] if usable[-1] else []
         grid = [proposal(stretch, share) for stretch in _STRETCHES for share in _SHARES]
         self.candidates = list(dict.fromkeys(bounded + grid))
         self.defensive = [proposal(stretch, share) for stretch, share in _DEFENSIVE]

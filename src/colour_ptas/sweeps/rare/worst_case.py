@@ -15,6 +15,7 @@ from colour_ptas.portable_math import log
 from colour_ptas.search.tally import total_weights
 from colour_ptas.sweeps.rare.class_weights import ClassWeights
 from colour_ptas.sweeps.rare.experiment import Bits, Experiment, Source, checked_shots, seeded
+from colour_ptas.sweeps.rare.light_failures import covered_weights, find_light_failures
 from colour_ptas.sweeps.rare.proposals import Proposals
 
 SEARCH_SHOTS = 300_000
@@ -45,6 +46,7 @@ class WorstCase:
         ratio_errors: Errors that the decoder gets wrong, with that ratio. If it is above 1, they have the
             minimum weight.
         ratio_prediction: The flips that the decoder predicts for those.
+        covered_weights: As in `FailureRate`. No set of so many errors that is lighter than `weight` fails.
     """
 
     errors: NDArray[np.bool_]
@@ -53,6 +55,7 @@ class WorstCase:
     ratio: float
     ratio_errors: NDArray[np.bool_]
     ratio_prediction: NDArray[np.uint8]
+    covered_weights: tuple[int, ...] = ()
 
 
 def find_worst_case(
@@ -60,14 +63,17 @@ def find_worst_case(
 ) -> WorstCase:
     """Search for the lightest errors that a decoder gets wrong, and for its furthest miss of the minimum.
 
+    It first decodes the same single errors and pairs as `estimate_failure_rate`.
+
     Args:
         model: As for `estimate_failure_rate`.
         decoder: Likewise. Only its predictions are needed, and no correction.
-        shots: About how many syndromes the decoder is given.
+        shots: About how many syndromes the decoder is given after those.
         seed: Makes the result repeatable, if the decoder is.
 
     Raises:
-        ValueError: As for `estimate_failure_rate`, or no failure was found.
+        ValueError: An argument is invalid, the model is past a limit, the decoder refuses it, or no failure
+            was found.
 
     >>> import colour_ptas
     >>> circuit = colour_ptas.code_capacity_circuit(7, 0.001)
@@ -98,10 +104,16 @@ class WorstCaseSearch:
         # Each walk's w and W. One that has no failure yet has an infinite w.
         self._weight, self._predicted_weight = np.full(_WALKS, np.inf), np.zeros(_WALKS)
         self._rounds = 0
+        self.covered_weights: tuple[int, ...] = ()
         self.worst: WorstCase | None = None
 
     def run_round(self, rng: np.random.Generator) -> None:
         """Give the decoder `ROUND_SHOTS` error sets, and move each walk to the best of its own failures."""
+        if not self.covered_weights:
+            self.covered_weights = covered_weights(self._experiment)
+            # Each failure costs a pass of the DP, and a poor decoder has very many.
+            if light := find_light_failures(self._experiment):
+                self._judge(light.lightest(ROUND_SHOTS))
         tried = np.concatenate([self._tries(rng), self._fresh(_FRESH, rng)])
         weight, predicted_weight = self._judge(tried)
         walks = np.arange(_WALKS)
@@ -156,15 +168,13 @@ class WorstCaseSearch:
         errors[rows, neighbour] ^= kind >= _REMOVING
 
     def _fresh(self, count: int, rng: np.random.Generator) -> Bits:
-        """Parts of logicals; and plain samples, single errors and none, for a decoder that fails anywhere."""
+        """Parts of logicals, and some plain samples for a decoder that fails anywhere."""
         proposals = self._proposals
         errors = proposals.draw(None, count, rng)
         if proposals.candidates:
             proposal = proposals.candidates[rng.integers(len(proposals.candidates))]
             along = proposals.draw_logicals(proposal, count - count // 8, rng)
             errors[: len(along)] = along & (rng.random(along.shape) < proposals.shares(proposal))
-        singles = rng.integers(errors.shape[1] + 1, size=(count // 16, 1))
-        errors[count - len(singles) :] = singles == np.arange(errors.shape[1])
         return rng.permutation(errors)
 
     def _judge(self, tried: Bits) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
@@ -197,9 +207,8 @@ class WorstCaseSearch:
             return lines, (predictions[row] ^ model.default_flips).view(np.uint8)
 
         lines, prediction = as_given(lightest)
-        found = WorstCase(
-            lines, float(classes.wrong[lightest]), prediction, float(ratios[furthest]), *as_given(furthest)
-        )
+        weight, ratio = float(classes.wrong[lightest]), float(ratios[furthest])
+        found = WorstCase(lines, weight, prediction, ratio, *as_given(furthest), self.covered_weights)
         known = self.worst or found
         light, far = (
             found if found.weight < known.weight else known,
