@@ -105,6 +105,18 @@ def test_the_report_shows_both_kinds_apart_and_marks_what_is_unreliable():
     assert b"1.00e-20 +-50% ?" in output("report", "rare.jsonl", "--per_round")
 
 
+@pytest.mark.parametrize("command", ["estimate", "worst_case"])
+def test_a_released_file_covers_no_weight_until_it_is_resumed(command):
+    released = pathlib.Path(__file__).parents[1] / "released" / "a2e2b10" / f"{command}.jsonl"
+    pathlib.Path(released.name).write_bytes(released.read_bytes())
+    assert b"was decoded): none\n\nWhere none was covered" in output("report", released.name)
+    flags = "--probabilities", 0.01, "--decoders", "restriction", "--max_shots", 3072, *ONE_WORKER
+    assert re.search(rb"3 +0.01 +0, 1, 2\n +5 +0.01 +none", output(command, "--distances", 3, *flags))
+    assert output(command, "--distances", 5, *flags).rstrip().endswith(b"was decoded): 0, 1, 2")
+    if command == "estimate":  # pairs fail at distance 3, and none does at 5
+        assert [row.tally.shots for row in records(released.name)] == [1024, 3072]
+
+
 def test_a_worst_case_is_found_reported_and_drawn():
     flags = ["--distances", "5", "7", "--decoders", "restriction", "--max_shots", "40000"]
     text = output("worst-case", *flags, *ONE_WORKER).decode()

@@ -26,6 +26,10 @@ from colour_ptas.sweeps.threshold import NoThreshold, Threshold, fit_threshold
 TIME_MEANING = "sampling and decoding, without set-up"
 _RATE_KEY = "+- one standard error; < is a 95% limit, with none seen"
 _WEIGHTED_KEY = "+- one standard error; ? is UNRELIABLE: a few samples carry the sum"
+_UNCOVERED_NOTE = (
+    "Where none was covered, a failure on one error or two may have been missed, and a rate may be far too\n"
+    "low. To cover them, run the command again with higher limits."
+)
 
 
 def report_text(rates: Sequence[Rate], time_at: float | None = None) -> str:
@@ -80,6 +84,7 @@ def _worst_case_sections(found: dict[Point, list[Row]], name: str) -> Iterator[s
         yield _pivot(points, [_lightest_cell(record.lightest) for record in records])
         yield f"Largest ratio found, {name} (a lower bound on the approximation factor)"
         yield _pivot(points, [_ratio_cell(record.largest_ratio) for record in records])
+        yield from _coverage_section(points, [record.covered_weights for record in records], name)
 
 
 def _rate_sections(rates: list[Rate], name: str) -> Iterator[str]:
@@ -90,6 +95,21 @@ def _rate_sections(rates: list[Rate], name: str) -> Iterator[str]:
     if weighted:
         yield f"Failures per {rates[0].unit} by importance sampling, {name} ({_WEIGHTED_KEY})"
         yield _pivot(weighted, list(map(_weighted_cell, weighted)))
+        yield from _coverage_section(weighted, [rate.estimate.covered_weights for rate in weighted], name)
+
+
+def _coverage_section(
+    places: Sequence[Rate | Point], covered: list[tuple[int, ...]], name: str
+) -> Iterator[str]:
+    title = f"Weights covered in full, {name} (every set of so many errors was decoded)"
+    cells = [f" {', '.join(map(str, weights)) or 'none'}" for weights in covered]
+    if len(set(cells)) == 1:
+        yield f"{title}:{cells[0]}"
+    else:
+        yield title
+        yield _pivot(places, cells)
+    if not all(covered):
+        yield _UNCOVERED_NOTE
 
 
 def _time_section(rates: list[Rate], name: str) -> Iterator[str]:

@@ -1,3 +1,4 @@
+import dataclasses
 import math
 
 import numpy as np
@@ -10,13 +11,14 @@ import colour_ptas
 from colour_ptas import estimate_failure_rate
 from colour_ptas.sweeps.rare.experiment import Experiment
 from colour_ptas.sweeps.rare.known_failures import KnownFailures
+from colour_ptas.sweeps.rare.light_failures import find_light_failures
 from colour_ptas.sweeps.rare.pilot import choose_mixture
 from colour_ptas.sweeps.rare.proposals import Proposal, Proposals
 from colour_ptas.sweeps.rare.sampler import ImportanceSampler
 from colour_ptas.sweeps.rare.tally import Tally
 
 from support import oracles
-from support.exact_rates import Constant, WrongOnce, exact_rate, small_model
+from support.exact_rates import Constant, WrongOnce, exact_rate, lines_of, small_model
 from support.random_models import seeds
 
 DECODERS = ["ptas", "ptas-ml", "restriction", "concat-mwpm"]
@@ -128,22 +130,111 @@ def test_odd_models_get_their_exact_rate(text, decoder):
     assert_agrees(estimate_failure_rate(dem, decoder, shots=20_000, seed=1), exact_rate(dem, decoder), 0.05)
 
 
-def test_a_decoder_that_fails_on_one_single_error_is_caught():
-    estimate = estimate_failure_rate(small_model(9, 1e-7), WrongOnce(30), seed=1)
-    assert_agrees(estimate, 1e-7, 0.05)
+@pytest.mark.parametrize(
+    ("distance", "p", "lines", "seed"),
+    [(21, 0.001, [150], 1), (21, 0.001, [150], 2), (15, 0.001, [30, 120], 1), (9, 1e-7, [30], 1)],
+)
+def test_a_decoder_that_fails_on_one_single_error_or_pair_is_caught(distance, p, lines, seed):
+    dem = small_model(distance, p)
+    estimate = estimate_failure_rate(dem, WrongOnce(*lines), shots=4000, seed=seed)
+    assert_agrees(estimate, p ** len(lines) * (1 - p) ** (dem.num_errors - len(lines)), 0.05)
+    assert estimate.covered_weights == (0, 1, 2)
+
+
+@pytest.mark.parametrize("stays_wrong", [False, True])
+def test_a_light_failure_is_weighed_rightly_beside_other_errors(stays_wrong):
+    dem, decoder = small_model(5, 0.01, "bitflip", True), WrongOnce(3, 12, stays_wrong=stays_wrong)
+    assert_agrees(estimate_failure_rate(dem, decoder, shots=20_000, seed=1), exact_rate(dem, decoder), 0.03)
+
+
+def test_light_failures_are_all_found_and_drawn_with_the_density_that_they_state():
+    experiment = Experiment(stim.DetectorErrorModel(TWO_BLOCKS), Constant(1))
+    light, every = find_light_failures(experiment), np.arange(2**7)[:, None] >> np.arange(7) & 1 == 1
+    expected = np.flatnonzero(experiment.fails(every) & (every.sum(axis=1) <= 2))
+    assert sorted(oracles.as_integers(light.lightest(100))) == expected.tolist()
+    p = 1 / (1 + np.exp(experiment.model.weights))
+    density = np.where(every, p, 1 - p).prod(axis=1) * light.density_ratios(every)
+    assert density.sum() == pytest.approx(1, rel=1e-12)
+    counts = np.bincount(oracles.as_integers(light.draw(100_000, np.random.default_rng(1))), minlength=2**7)
+    assert (abs(counts - 100_000 * density) < 6 * np.sqrt(100_000 * density) + 4).all()
+
+
+def test_past_the_limit_only_the_likeliest_errors_are_paired_and_the_result_says_so(monkeypatch):
+    monkeypatch.setattr("colour_ptas.sweeps.rare.light_failures.MAX_PAIRED_MECHANISMS", 10)
+    dem = small_model(7, 1e-6, "bitflip", True)
+    order = np.argsort([-p for p, _ in lines_of(dem)], kind="stable").tolist()
+    for lines in (order[8:10], order[-1:]):
+        worst = colour_ptas.find_worst_case(dem, WrongOnce(*lines), shots=1, seed=1)
+        assert (set(np.flatnonzero(worst.errors)), worst.covered_weights) == (set(lines), (0, 1))
+    assert estimate_failure_rate(dem, shots=1, seed=1).covered_weights == (0, 1)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("model", [(5, 1e-62), (5, 1e-66), (3, 1e-90), (7, 1e-45)], ids=str)
+def test_tiny_rates_are_right(model):
+    dem = small_model(*model)
+    assert_agrees(estimate_failure_rate(dem, shots=5000, seed=1), exact_rate(dem, "ptas"), 0.05)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("model", [(5, 1e-70), (5, 1e-105), (3, 1e-200), (5, 1e-300)], ids=str)
+def test_rates_out_of_range_are_refused(model):
+    with pytest.raises(ValueError, match="below 1e-200"):
+        estimate_failure_rate(small_model(*model), shots=100, seed=1)
+
+
+def test_noise_that_stim_rounds_badly_is_refused_unless_other_noise_is_stronger():
+    with pytest.raises(ValueError, match="DEPOLARIZE1 with probability 1e-16"):
+        estimate_failure_rate(colour_ptas.code_capacity_circuit(3, 1e-16, noise="depolarising"))
+    circuit = stim.Circuit(
+        "REPEAT 2 {\nPAULI_CHANNEL_1(1e-20, 0, 0) 0\n}\nM(0.1) 0\nOBSERVABLE_INCLUDE(0) rec[-1]"
+    )
+    with pytest.warns(UserWarning, match="rounds such noise badly") as caught:
+        assert_agrees(estimate_failure_rate(circuit, shots=2000, seed=1), 0.1, 0.05)
+    assert caught[0].filename == __file__
+
+
+@pytest.mark.parametrize("p", [1e-6, 0.02, 0.05])
+def test_a_minimum_weight_decoders_weights_have_the_documented_bound(p):
+    dem = small_model(5, p)
+    sampler, rng = ImportanceSampler(Experiment(dem, "ptas")), np.random.default_rng(1)
+    mixture = choose_mixture(sampler, 4000, rng)
+    assert min(mixture[Proposal(0.5, 1)], mixture[None]) >= 1 / 25
+    # Every error set is tried, and the logicals among them give Z.
+    symptoms, sizes = np.zeros(1, int), np.zeros(1, int)
+    for _, symptom in lines_of(dem):
+        symptoms, sizes = np.append(symptoms, symptoms ^ symptom), np.append(sizes, sizes + 1)
+    total = ((2 * math.sqrt(p * (1 - p))) ** sizes[symptoms == 1 << dem.num_detectors]).sum()
+    for errors, weights in sampler.failures(mixture, 4000, rng):
+        assert sampler.density_ratios(Proposal(0.5, 1), errors).min() * total >= 1 - 1e-9
+        assert weights.max() <= 25 * total
+
+
+def test_a_tally_that_covered_no_weight_is_left_out_where_it_may_be_wrong():
+    old, new = Tally(10**6, 2000, 3e-17, 7e-19), Tally(1000, 500, 0.7, 0.04, 0, (0, 1, 2), light_failures=1)
+    assert old.estimate().covered_weights == ()
+    assert (old + new).estimate() == (new + old).estimate() == new.estimate()
+    sound = dataclasses.replace(new, light_failures=0)
+    assert ((old + sound).shots, (old + sound).covered_weights) == (10**6 + 1000, (0, 1, 2))
+    tiny = Tally(10**6, 2000, 3e-177, 7e-179)
+    assert old.estimate().reliable
+    assert not tiny.estimate().reliable
+    assert (tiny + sound).estimate() == sound.estimate()
 
 
 def test_a_model_with_no_error_gives_certainty_or_no_claim():
     dem = stim.DetectorErrorModel("detector D0\nlogical_observable L0")
-    assert estimate_failure_rate(dem, shots=100) == colour_ptas.FailureRate(0, 0, 0, False, 100)
-    assert estimate_failure_rate(dem, Constant(1), shots=100) == colour_ptas.FailureRate(1, 0, 100, True, 100)
+    assert estimate_failure_rate(dem, shots=100) == colour_ptas.FailureRate(0, 0, 0, False, 100, (0, 1, 2))
+    certain = estimate_failure_rate(dem, Constant(1), shots=100)
+    assert (certain.rate, certain.standard_error, certain.reliable) == (1, 0, True)
 
 
 def test_a_tally_is_the_mean_and_its_error_even_where_squares_underflow():
     weights = np.random.default_rng(0).lognormal(0, 1, 300)
     samples = np.append(weights, np.zeros(700))
     for scale in (1, 1e-190):
-        estimate = (Tally.of(400, scale * weights[:100]) + Tally.of(600, scale * weights[100:])).estimate()
+        tally = Tally.of(400, scale * weights[:100]) + Tally.of(600, scale * weights[100:])
+        estimate = dataclasses.replace(tally, covered_weights=(0, 1)).estimate()
         assert estimate.rate / scale == pytest.approx(samples.mean())
         assert estimate.standard_error / scale == pytest.approx(samples.std(ddof=1) / 1000**0.5)
         assert estimate.effective_failures == pytest.approx(weights.sum() ** 2 / (weights**2).sum())

@@ -19,9 +19,11 @@ from colour_ptas.sweeps.rare.tally import Tally
 from support.command_line import SAVED_AS
 
 METADATA = {"d": 5, "p": 0.001, "noise": 'bit"flip\n'}
-ESTIMATE = EstimateRecord("a", "ptas", METADATA, 0.5, Tally(100, 2, 7e-190, 5e-190))
+ESTIMATE = EstimateRecord("a", "ptas", METADATA, 0.5, Tally(100, 2, 7e-190, 5e-190, 0.0, (0, 1, 2), 3))
 LATER = EstimateRecord("a", "ptas", METADATA, 0.25, ESTIMATE.tally)
-SEARCH = WorstCaseRecord("a", "ptas", METADATA, 0.5, 10, Case([1, 2], [0], 3.5), Case([4], [], math.inf))
+SEARCH = WorstCaseRecord(
+    "a", "ptas", METADATA, 0.5, 10, Case([1, 2], [0], 3.5), Case([4], [], math.inf), (0, 1)
+)
 # As version 1 was first written. It must open in every release.
 VERSION_1 = """{"format": "colour-ptas rare failures", "version": 1}
 {"kind": "estimate", "id": "a", "decoder": "ptas", "metadata": {"d": 5}, "seconds": 0.5, "shots": 100, \
@@ -72,6 +74,7 @@ def test_a_saved_file_is_resumed_or_left_as_it_is(tmp_path, saved):
 def test_searches_add_up_to_the_worst_of_each_kind():
     other = WorstCaseRecord("a", "ptas", METADATA, 1, 5, Case([9], [0], 1.0), Case([9], [0], 2.0))
     total = WorstCaseRecord("a", "ptas", METADATA, 1, 1, None, None) + SEARCH + other
+    assert total.covered_weights == (0, 1)
     assert (total.shots, total.lightest, total.largest_ratio) == (16, other.lightest, SEARCH.largest_ratio)
 
 
@@ -96,6 +99,9 @@ def test_sinter_and_sweep_cannot_take_weights_for_counts(tmp_path):
         (ESTIMATE, {"weight_sum": math.nan}, "weight_sum must be"),
         (ESTIMATE, {"weight_sum": 1}, "No 2 weights"),
         (ESTIMATE, {"decoder": "other"}, "another decoder"),
+        (ESTIMATE, {"light_failures": -1}, "light_failures must be"),
+        (SEARCH, {"covered_weights": [2]}, "covered_weights must be"),
+        (SEARCH, {"covered_weights": None}, "covered_weights must be"),
         (SEARCH, {"lightest": None}, "Only one"),
         (SEARCH, {"lightest": {"errors": [-1]}}, "errors must be"),
         (SEARCH, {"lightest": {"errors": []}}, "no prediction"),

@@ -54,6 +54,12 @@ def test_a_single_error_that_a_decoder_gets_wrong_is_found():
     assert worst.ratio == pytest.approx(exact_worst_case(dem, WrongOnce(20))[1])
 
 
+def test_one_pair_that_a_decoder_gets_wrong_is_found_before_any_search():
+    worst = find_worst_case(small_model(15, 0.001), WrongOnce(30, 120), shots=1, seed=1)
+    assert (np.flatnonzero(worst.errors).tolist(), worst.covered_weights) == ([30, 120], (0, 1, 2))
+    assert worst.ratio >= 13 / 2  # the pair and the predicted class differ by 15 errors or more
+
+
 def test_errors_are_the_users_lines_across_independent_parts_and_likely_errors():
     dem = stim.DetectorErrorModel("""
         error(0) D3

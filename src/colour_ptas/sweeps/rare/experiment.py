@@ -3,7 +3,7 @@
 import functools
 import numbers
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import TypeAlias
 
 import numpy as np
@@ -27,6 +27,9 @@ Bits = NDArray[np.bool_]
 # A chunk has about this many mechanisms in all, so that memory does not grow with the shots.
 _CHUNK_BITS = 2**20
 _MAX_CHUNK = 4096
+# stim splits these channels into independent errors by subtracting from 1, which loses a tiny probability.
+_SPLIT_CHANNELS = ("DEPOLARIZE1", "DEPOLARIZE2", "PAULI_CHANNEL_1")
+_LEAST_SPLIT_PROBABILITY = 1e-12
 
 
 class Experiment:
@@ -99,6 +102,7 @@ def _sampled_model(source: object) -> stim.DetectorErrorModel:
     if not isinstance(source, stim.Circuit):
         raise ValueError(f"Expected a stim.Circuit or stim.DetectorErrorModel, not {type(source).__name__}.")
     dem = circuit_dem(source)
+    _check_rounding(source)
     try:
         source.detector_error_model()
     except ValueError:
@@ -108,6 +112,33 @@ def _sampled_model(source: object) -> stim.DetectorErrorModel:
             stacklevel=4,
         )
     return dem
+
+
+def _check_rounding(circuit: stim.Circuit) -> None:
+    """Refuse a circuit whose strongest noise stim rounds badly, and warn if only weaker noise is so."""
+    channels = set(_noise_channels(circuit))
+    rounded = [(p, name) for p, name in channels if name in _SPLIT_CHANNELS and p < _LEAST_SPLIT_PROBABILITY]
+    if not rounded:
+        return
+    p, name = max(rounded)
+    message = (
+        f"The circuit has {name} with probability {p:g}, and below {_LEAST_SPLIT_PROBABILITY:g} stim's model "
+        "rounds such noise badly or drops it. Write it as independent errors, such as X_ERROR."
+    )
+    if p == max(channels)[0]:
+        raise ValueError(message)
+    warnings.warn(message, stacklevel=5)
+
+
+def _noise_channels(circuit: stim.Circuit) -> Iterator[tuple[float, str]]:
+    """Yield the largest probability and the name of each instruction that has noise."""
+    blocks = [circuit]
+    while blocks:
+        for line in blocks.pop():
+            if isinstance(line, stim.CircuitRepeatBlock):
+                blocks.append(line.body_copy())
+            elif stim.gate_data(line.name).is_noisy_gate and any(line.gate_args_copy()):
+                yield max(line.gate_args_copy()), line.name
 
 
 def _sinter_decoder(decoder: object) -> sinter.Decoder:

@@ -91,7 +91,8 @@ class EstimateJob(RareJob):
     def _batch(self, shots: int) -> tuple[Any, int]:
         if self._mixture is None:
             return functools.partial(_run_pilot, self._shots_left), 0
-        return functools.partial(_sample, self._mixture, shots, self._quota.shots - self._shots_left), shots
+        earlier_shots = self._promised_shots + (self.total.tally.shots if self.total else 0)
+        return functools.partial(_sample, self._mixture, shots, earlier_shots), shots
 
 
 class WorstCaseJob(RareJob):
@@ -138,7 +139,16 @@ def _search(shots: int, point: AnyPoint, task_id: str, keep: int) -> WorstCaseRe
             lightest = _case(worst.errors, worst.prediction, worst.weight)
             largest_ratio = _case(worst.ratio_errors, worst.ratio_prediction, worst.ratio)
         seconds = time.perf_counter() - start
-        return WorstCaseRecord(task_id, point.decoder, point.metadata, seconds, done, lightest, largest_ratio)
+        return WorstCaseRecord(
+            task_id,
+            point.decoder,
+            point.metadata,
+            seconds,
+            done,
+            lightest,
+            largest_ratio,
+            search.covered_weights,
+        )
 
     return with_compiled(point, task_id, keep, _new_search, work)
 

@@ -1,7 +1,7 @@
 """The failures among no error, single errors and pairs, found by decoding them all.
 
-A bug can make a decoder fail on one such set. That set then carries the whole rate, and lies along no logical,
-so neither the proposals nor a search would be likely to meet it.
+A bug can make a decoder fail on one such set. That set then carries the whole rate, and lies along no
+logical, so neither the proposals nor a search would be likely to meet it.
 """
 
 import dataclasses

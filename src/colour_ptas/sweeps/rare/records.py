@@ -36,7 +36,8 @@ class EstimateRecord(Record):
 
     @property
     def shots(self) -> int:
-        return self.tally.shots
+        """What counts towards ``--max_shots``."""
+        return self.tally.shots + self.tally.left_out_shots
 
     @property
     def errors(self) -> float:
@@ -64,6 +65,7 @@ class WorstCaseRecord(Record):
     shots: int
     lightest: Case | None
     largest_ratio: Case | None
+    covered_weights: tuple[int, ...] = ()
 
     def __add__(self, other: Self) -> Self:
         lightest = [case for case in (self.lightest, other.lightest) if case]
@@ -74,6 +76,7 @@ class WorstCaseRecord(Record):
             shots=self.shots + other.shots,
             lightest=min(lightest, key=lambda case: case.value, default=None),
             largest_ratio=max(largest, key=lambda case: case.value, default=None),
+            covered_weights=max(self.covered_weights, other.covered_weights),
         )
 
 
@@ -84,12 +87,18 @@ def format_record(record: AnyRecord) -> str:
     fields = {"kind": record.kind, "id": record.task_id, "decoder": record.decoder}
     fields |= {"metadata": record.json_metadata, "seconds": round(record.seconds, 6)}  # type: ignore[dict-item]
     if isinstance(record, EstimateRecord):
-        return json.dumps(fields | dataclasses.asdict(record.tally)) + "\n"
-    cases = {
-        "lightest": _stored(record.lightest, "weight"),
-        "largest_ratio": _stored(record.largest_ratio, "ratio"),
-    }
-    return json.dumps(fields | {"shots": record.shots} | cases) + "\n"
+        found = dataclasses.asdict(record.tally)
+        del found["left_out_shots"]  # only a sum of batches has any
+    else:
+        found = {
+            "shots": record.shots,
+            "lightest": _stored(record.lightest, "weight"),
+            "largest_ratio": _stored(record.largest_ratio, "ratio"),
+            "covered_weights": record.covered_weights,
+        }
+    if not found["covered_weights"]:
+        found = {name: found[name] for name in found if name not in ("covered_weights", "light_failures")}
+    return json.dumps(fields | found) + "\n"
 
 
 def holds_records(text: str) -> bool:
@@ -171,21 +180,31 @@ def _read_record(fields: Any, line: str) -> AnyRecord:
     )
     point = task_id, decoder, _field(fields, "metadata", "", lambda _: True), _number(fields, "seconds")
     shots = _field(fields, "shots", "a whole number above 0", lambda value: _is_count(value) and value > 0)
+    covered = _covered_weights(fields)
     if kind == WorstCaseRecord.kind:
         cases = _case(fields, "lightest", "weight"), _case(fields, "largest_ratio", "ratio")
         if cases.count(None) == 1:
             raise ValueError("Only one of lightest and largest_ratio is null.")
-        return WorstCaseRecord(*point, shots, *cases)
+        return WorstCaseRecord(*point, shots, *cases, covered)
     failures = _field(
         fields, "failures", "a count up to shots", lambda value: _is_count(value) and value <= shots
     )
-    tally = Tally(
-        shots, failures, *(_number(fields, name) for name in ("weight_sum", "weight_norm", "unseen_norm"))
-    )
+    total, norm, unseen = (_number(fields, name) for name in ("weight_sum", "weight_norm", "unseen_norm"))
+    light = _field(fields, "light_failures", "a count", _is_count) if covered else 0
+    tally = Tally(shots, failures, total, norm, unseen, covered, light)
     slack = 1 + 1e-9
     if not tally.weight_norm / slack <= tally.weight_sum <= tally.weight_norm * math.sqrt(failures) * slack:
         raise ValueError(f"No {failures} weights have this weight_sum and weight_norm.")
     return EstimateRecord(*point, tally)
+
+
+def _covered_weights(fields: dict[str, Any]) -> tuple[int, ...]:
+    def counts_up(value: Any) -> bool:
+        return isinstance(value, list) and all(map(_is_count, value)) and value == list(range(len(value)))
+
+    if "covered_weights" not in fields:
+        return ()
+    return tuple(_field(fields, "covered_weights", "a list that counts up from 0", counts_up))
 
 
 def _case(fields: dict[str, Any], name: str, measure: str) -> Case | None:

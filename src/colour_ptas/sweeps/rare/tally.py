@@ -52,6 +52,7 @@ class Tally:
     unseen_norm: float = 0.0  # likewise, the allowance for failures that the samples may have missed
     covered_weights: tuple[int, ...] = ()
     light_failures: int = 0  # how many of the sets that were all decoded fail
+    left_out_shots: int = 0  # these are not among `shots`
 
     @staticmethod
     def of(shots: int, weights: NDArray[np.float64]) -> "Tally":
@@ -61,7 +62,7 @@ class Tally:
         for covered, uncovered in ((self, other), (other, self)):
             is_in_doubt = covered.light_failures or uncovered._may_be_too_high
             if covered.covered_weights and not uncovered.covered_weights and is_in_doubt:
-                return covered
+                return dataclasses.replace(covered, left_out_shots=covered.left_out_shots + uncovered.shots)
         return Tally(
             self.shots + other.shots,
             self.failures + other.failures,
@@ -70,6 +71,7 @@ class Tally:
             math.hypot(self.unseen_norm, other.unseen_norm),
             max(self.covered_weights, other.covered_weights),
             max(self.light_failures, other.light_failures),
+            self.left_out_shots + other.left_out_shots,
         )
 
     @property
