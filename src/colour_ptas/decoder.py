@@ -188,7 +188,7 @@ class Decoder:
                         chosen = self._solve(route, route.decide, unsettled)[0]
                     flips[rest] = total_flips(chosen, route.model.flips)
             elif route.heuristic:
-                chosen = route.correct(unpack(chunk.packed, self.num_detectors), chunk.weights)
+                chosen = route.correct(unpack(chunk.packed, route.model.num_detectors), chunk.weights)
                 flips = total_flips(_allowed(chosen, chunk), route.model.flips)
             else:
                 flips = total_flips(self._solve(route, route.decide, chunk)[0], route.model.flips)
@@ -297,7 +297,7 @@ class Decoder:
 
     def _solve(self, route: Route, solver: Solver, chunk: Chunk) -> tuple[NDArray, NDArray, NDArray, NDArray]:
         """Return the chosen mechanisms, their weight, its lower bound, and whether that proves it."""
-        answer = solver(unpack(chunk.packed, self.num_detectors), chunk.weights)
+        answer = solver(unpack(chunk.packed, route.model.num_detectors), chunk.weights)
         _allowed(answer.chosen, chunk)
         epsilon = self._options.epsilon
         weight, bound, proved = route.appraise(answer, chunk.weights, epsilon)
@@ -346,8 +346,6 @@ def _fill(results: NDArray, batch: Batch, model: Model, of_chunk: Callable[[Chun
     """Work through a batch in chunks, so that memory does not grow with it."""
     for chunk in batch.chunks(model):
         try:
-            if not model.num_mechanisms:
-                UnexplainedShot.raise_first(chunk.packed.any(axis=1))
             results[chunk.rows] = of_chunk(chunk)
         except UnexplainedShot as error:
             raise UnexplainedShot(chunk.rows.start + error.shot) from None

@@ -176,7 +176,7 @@ def test_decode_batch_agrees_with_solve_batch_on_quiet_and_loud_shots_past_the_d
     errors[-6:, -codes[-1].shape[1] :] = string_errors(41, 20, 6, seed=6)
     decoder = Decoder.from_check_matrix(checks, faults_matrix=flips)
     shots = oracles.syndromes_of(checks, errors)
-    assert 0.5 < decoder._routes.main.settle(pack(shots))[0].mean() < 1
+    assert 0.5 < decoder._routes.main.settle(pack(shots[:, :-1]))[0].mean() < 1
     found = decoder.solve_batch(shots).observables
     assert (decoder.decode_batch(shots) == found).all()
     assert (found[:, -1] == oracles.syndromes_of(flips, errors)[:, -1]).all()

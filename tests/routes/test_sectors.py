@@ -52,12 +52,5 @@ def test_weak_bias_is_not_solved_apart():
     assert SectorsApart.if_close(model, 0.02, ExactRoute) is None
 
 
-@pytest.mark.parametrize("padding", [(0, 1), (1, 0)])
-def test_an_idle_detector_is_no_second_sector(padding):
-    model = model_from(np.pad(bitflip(5), (padding, (0, 0))), np.linspace(1, 3, 19))
-    assert SectorsApart.if_close(model, 0.02, ExactRoute) is None
-    model = model_from(np.pad(depolarising(bitflip(5)), (padding, (0, 0))), np.repeat([2, 9, 9], 19))
-    singles = oracles.dense(model.checks[:, :19]).T == 1
-    chosen, bound = SectorsApart.if_close(model, 0.02, ExactRoute).solve(singles)
-    assert (chosen == np.eye(19, 57)).all()
-    assert (bound == 2).all()
+def test_one_sector_is_not_solved_apart():
+    assert SectorsApart.if_close(model_from(bitflip(5), np.linspace(1, 3, 19)), 0.02, ExactRoute) is None

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from colour_ptas.error_lines import ErrorLines, as_array
 from colour_ptas.model.mechanisms import Model, merge_lines, parities
-from colour_ptas.model.shots import checked_shots, is_binary, pack, packed_rows
+from colour_ptas.model.shots import UnexplainedShot, checked_shots, is_binary, pack, packed_rows, unpack
 
 _CHUNK_CELLS = 2**23
 _MAX_CHUNK_SHOTS = 4096
@@ -19,7 +19,7 @@ class Chunk(NamedTuple):
 
     Attributes:
         rows: Where the shots lie in the batch.
-        packed: Their syndromes, less that of ``default_lines``.
+        packed: Their syndromes, less that of ``default_lines``, and without idle detectors.
         weights: Each mechanism's weight in each shot, or None for the model's own.
         lines: The error line that stands for each mechanism.
         default_lines: The lines that are marked while every mechanism is in its likelier state.
@@ -61,15 +61,12 @@ class Batch:
         size = 64 * max(1, min(_MAX_CHUNK_SHOTS, _CHUNK_CELLS // width) // 64)
         for start in range(0, len(self), size):
             rows = slice(start, start + size)
-            packed = packed_rows(self._shots[rows], model.num_detectors, self._bit_packed)
+            packed = packed_rows(self._shots[rows], self._lines.checks.shape[0], self._bit_packed)
             if self.reweighted:
-                yield self._reweighted_chunk(model, rows, packed)
-                continue
-            if model.default_syndrome.any():
-                packed = packed ^ pack(model.default_syndrome[None])
-            yield Chunk(
-                rows, packed, None, model.lines[None], model.default_lines[None], model.default_flips[None]
-            )
+                chunk = self._reweighted_chunk(model, rows, packed)
+            else:
+                chunk = _plain_chunk(model, rows, packed)
+            yield chunk if model.idle is None else _without_idle_detectors(chunk, model.idle)
 
     def _reweighted_chunk(self, model: Model, rows: slice, packed: NDArray[np.uint8]) -> Chunk:
         log_odds = np.empty((len(packed), len(self._lines.log_odds)))
@@ -89,6 +86,19 @@ class Batch:
         packed = packed ^ pack(parities(self._lines.checks, default_lines))
         default_flips = parities(self._lines.flips, default_lines)
         return Chunk(rows, packed, abs(merged[:, :count]), likeliest[:, :count], default_lines, default_flips)
+
+
+def _plain_chunk(model: Model, rows: slice, packed: NDArray[np.uint8]) -> Chunk:
+    if model.default_syndrome.any():
+        packed = packed ^ pack(model.default_syndrome[None])
+    return Chunk(rows, packed, None, model.lines[None], model.default_lines[None], model.default_flips[None])
+
+
+def _without_idle_detectors(chunk: Chunk, idle: NDArray[np.bool_]) -> Chunk:
+    """No route sees an idle detector, so this is the one place that notices if one fires."""
+    if (fired := chunk.packed & pack(idle[None])).any():
+        raise UnexplainedShot(chunk.rows.start + np.argmax(fired.any(axis=1)))
+    return chunk._replace(packed=pack(unpack(chunk.packed, len(idle)).compress(~idle, axis=1)))
 
 
 def _per_shot(

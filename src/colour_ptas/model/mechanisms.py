@@ -31,6 +31,8 @@ class Model:
         default_syndrome: The detectors that those lines flip.
         default_flips: The observables that those lines flip.
         dropped_checks: The detectors of mechanisms that `without` left out. They still show the sectors.
+        idle: Marks the detectors that `without_idle_detectors` left out of ``checks``, if there are any.
+            It and ``default_syndrome`` keep an entry for every detector of the error lines.
     """
 
     checks: scipy.sparse.csc_array
@@ -42,6 +44,7 @@ class Model:
     default_syndrome: NDArray[np.bool_]
     default_flips: NDArray[np.bool_]
     dropped_checks: scipy.sparse.csc_array | None = None
+    idle: NDArray[np.bool_] | None = None
 
     @property
     def num_detectors(self) -> int:
@@ -68,6 +71,13 @@ class Model:
             dropped_checks=self.checks[:, dropped],
             mechanism_of_line=renumbered[self.mechanism_of_line],
         )
+
+    def without_idle_detectors(self) -> "Model":
+        """Return the model without the detectors that no mechanism flips."""
+        idle = np.bincount(self.checks.indices, minlength=self.num_detectors) == 0
+        if not idle.any():
+            return self
+        return replace(self, checks=select_rows(self.checks, np.flatnonzero(~idle)), idle=idle)
 
     @classmethod
     def from_dem(cls, dem: stim.DetectorErrorModel) -> "Model":
@@ -109,6 +119,12 @@ def parities(matrix: scipy.sparse.sparray, chosen: NDArray[np.bool_]) -> NDArray
     """Return ``matrix @ row`` mod 2 for each row of ``chosen``."""
     # uint8 sums wrap at 256, which keeps their parity.
     return np.ascontiguousarray((matrix @ chosen.T.astype(np.uint8)).T & 1, dtype=bool)
+
+
+def select_rows(matrix: scipy.sparse.csc_array, rows: NDArray) -> scipy.sparse.csc_array:
+    """Keep sorted rows that include every non-empty one, in time that ignores the rest."""
+    entries = matrix.data, np.searchsorted(rows, matrix.indices), matrix.indptr
+    return scipy.sparse.csc_array(entries, shape=(len(rows), matrix.shape[1]))
 
 
 def equal_columns(matrix: scipy.sparse.csc_array) -> NDArray[np.int64]:

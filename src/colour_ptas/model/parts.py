@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import NDArray
 
-from colour_ptas.model.mechanisms import Model
+from colour_ptas.model.mechanisms import Model, select_rows
 from colour_ptas.model.shots import pack, unpack
 
 # Smaller components share a solver, since a call costs more than they do.
@@ -42,10 +42,7 @@ class Part(NamedTuple):
 
 
 def split_model(model: Model, *, by_class: bool) -> list[Part]:
-    """Split where no detector links mechanisms, nor, if ``by_class``, any observable.
-
-    The first part also takes the idle detectors, so that one that fires is noticed.
-    """
+    """Split where no detector links mechanisms, nor, if ``by_class``, any observable."""
     links = scipy.sparse.vstack([model.checks, model.flips], format="csc") if by_class else model.checks
     components = _components(links)
     order = np.argsort(components, kind="stable")
@@ -58,9 +55,8 @@ def split_model(model: Model, *, by_class: bool) -> list[Part]:
         elif len(bundle := np.union1d(bundle, members)) >= _BUNDLE_MECHANISMS:
             groups.append(bundle)
             bundle = order[:0]
-    idle = np.setdiff1d(np.arange(model.num_detectors), model.checks.indices)
     groups += [bundle] if len(bundle) else []
-    return [sub_model(model, members, idle[: 0 if index else None]) for index, members in enumerate(groups)]
+    return [sub_model(model, members) for members in groups]
 
 
 def _components(links: scipy.sparse.csc_array) -> NDArray[np.int32]:
@@ -70,20 +66,13 @@ def _components(links: scipy.sparse.csc_array) -> NDArray[np.int32]:
     return connected_components(graph, directed=False)[1][: links.shape[1]]
 
 
-def sub_model(model: Model, mechanisms: NDArray[np.intp], idle: NDArray[np.intp] | None = None) -> Part:
-    """Keep some mechanisms, the detectors and observables that they flip, and any ``idle`` detectors."""
-    idle = mechanisms[:0] if idle is None else idle
+def sub_model(model: Model, mechanisms: NDArray[np.intp]) -> Part:
+    """Keep some mechanisms, and the detectors and observables that they flip."""
     checks, flips = model.checks[:, mechanisms], model.flips[:, mechanisms]
-    detectors, observables = np.union1d(checks.indices, idle), np.unique(flips.indices)
+    detectors, observables = np.unique(checks.indices).astype(np.intp), np.unique(flips.indices)
     own = Model.from_mechanisms(
-        _rows(checks, detectors), _rows(flips, observables), model.weights[mechanisms]
+        select_rows(checks, detectors), select_rows(flips, observables), model.weights[mechanisms]
     )
     if model.dropped_checks is not None and len(mechanisms) >= _BUNDLE_MECHANISMS:
         own = dataclasses.replace(own, dropped_checks=model.dropped_checks[detectors])
     return Part(own, detectors, observables.astype(np.intp), mechanisms)
-
-
-def _rows(matrix: scipy.sparse.csc_array, rows: NDArray) -> scipy.sparse.csc_array:
-    """Keep sorted rows that include every non-empty one, in time that ignores the rest."""
-    entries = matrix.data, np.searchsorted(rows, matrix.indices), matrix.indptr
-    return scipy.sparse.csc_array(entries, shape=(len(rows), matrix.shape[1]))

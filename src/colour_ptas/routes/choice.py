@@ -24,12 +24,14 @@ class Routes:
     """A decoder's main route, and those that only some calls need, each built once.
 
     Attributes:
-        model: Every mechanism. The main route's own model may lack the dominated ones.
+        model: Every mechanism and detector. A route's own model lacks the idle detectors, and the main
+            route's may lack the dominated mechanisms.
     """
 
     def __init__(self, lines: ErrorLines, options: Options) -> None:
         self._lines, self._options = lines, options
-        self.model = model = Model.from_lines(lines)
+        self.model = Model.from_lines(lines)
+        self._without_idle = model = self.model.without_idle_detectors()
         minimum_weight = not options.maximum_likelihood and options.portals is None
         if minimum_weight and (dropped := dominated(model)).any():
             model = model.without(dropped)
@@ -44,7 +46,7 @@ class Routes:
         return self._classes_of(self._widened if reweighted else self.main.model)
 
     def for_likelihoods(self, reweighted: bool) -> ClassRoute:
-        return self._classes_of(self._widened if reweighted else self.model)
+        return self._classes_of(self._widened if reweighted else self._without_idle)
 
     def for_estimated_gaps(self, reweighted: bool) -> "GapEstimator":
         from colour_ptas.routes.gaps import GapEstimator
@@ -60,8 +62,9 @@ class Routes:
         if self._options.portals is not None:
             raise ValueError("The paper's proof needs equal weights, so portals take no weights or erasures.")
         if not np.isinf(self._lines.log_odds).any():
-            return self.model
-        return Model.from_lines(dataclasses.replace(self._lines, log_odds=np.ones(len(self._lines.log_odds))))
+            return self._without_idle
+        uncertain = dataclasses.replace(self._lines, log_odds=np.ones(len(self._lines.log_odds)))
+        return Model.from_lines(uncertain).without_idle_detectors()
 
     @functools.cached_property
     def _for_any_weights(self) -> Route:
@@ -69,7 +72,8 @@ class Routes:
 
     def _classes_of(self, model: Model) -> ClassRoute:
         if model not in self._by_class:
-            route = self.for_decoding(model is not self.model) if self._options.maximum_likelihood else None
+            reweighted = model is not self._without_idle
+            route = self.for_decoding(reweighted) if self._options.maximum_likelihood else None
             self._by_class[model] = route if isinstance(route, ClassRoute) else ClassRoute(model)
         return self._by_class[model]
 

@@ -8,9 +8,9 @@ from colour_ptas.wording import counted
 
 
 def describe_model(whole: Model, model: Model, options: Options) -> list[str]:
-    """``model`` is ``whole`` without its dominated mechanisms."""
+    """``model`` is ``whole`` without its idle detectors and dominated mechanisms."""
     lines = [
-        f"Model: {counted(model.num_detectors, 'detector')}, {counted(model.num_observables, 'observable')}, "
+        f"Model: {counted(whole.num_detectors, 'detector')}, {counted(model.num_observables, 'observable')}, "
         f"{counted(len(model.default_lines), 'error')} in {counted(whole.num_mechanisms, 'mechanism')}"
     ]
     if dropped := whole.num_mechanisms - model.num_mechanisms:

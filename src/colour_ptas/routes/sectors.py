@@ -52,8 +52,7 @@ class SectorsApart:
         if weights.max() < 1.5 * weights.min():
             return None
         sector_of_row = find_sectors(model)
-        # An idle detector is a sector too, but an empty one.
-        if len(labels := np.unique(sector_of_row[model.checks.indices])) != 2:
+        if len(np.unique(sector_of_row)) != 2:
             return None
         parts = split_into_parts(model.checks, sector_of_row)
         count = parts.checks.shape[1]
@@ -67,7 +66,7 @@ class SectorsApart:
         ):
             return None
         chances = portable_math.exp(weights.min() - weights)
-        sector = np.searchsorted(labels, sector_of_row[model.checks.indices[model.checks.indptr[alone]]])
+        sector = sector_of_row[model.checks.indices[model.checks.indptr[alone]]]
         common = np.bincount(sector, chances[alone]).argmax()
         single_of_part = alone[np.argsort(first[alone], kind="stable")]
         doubles = np.column_stack([both, single_of_part[paired[:, [common, 1 - common]]]])
