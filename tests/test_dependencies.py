@@ -2,10 +2,13 @@
 
 import numpy as np
 import pytest
+import scipy.optimize
 import sinter
 
 import colour_ptas
 from colour_ptas import Decoder
+from colour_ptas.lattice.triangle import triangle
+from colour_ptas.routes.integer_program import lightest_below
 
 from support.command_line import run
 from support.random_models import sampled
@@ -30,6 +33,14 @@ def test_a_code_past_the_dp(strict):
     found = Decoder.from_stim_circuit(circuit, strict=strict).solve_batch(shots)
     assert found.proved.all()
     assert (found.observables == flips).all()
+
+
+def test_highspy_runs_beside_scipys_own_copy_of_highs():
+    checks, syndrome = triangle(3).check_matrix, np.ones(3, dtype=bool)
+    for _ in range(2):
+        assert scipy.optimize.milp([1], integrality=[1], bounds=(1.5, 3)).fun == 2
+        assert lightest_below(checks, syndrome, np.ones(7), 5).sum() == 1
+        assert lightest_below(checks, syndrome, np.ones(7), 1) is None
 
 
 def test_a_sweep_with_a_plot(tmp_path):

@@ -1,12 +1,14 @@
+import pathlib
+import sys
+
+import highspy
 import numpy as np
 import pytest
-import scipy.optimize
 import scipy.sparse
 from hypothesis import given, settings
-from scipy.optimize import milp
 
 from colour_ptas.lattice.triangle import triangle
-from colour_ptas.routes import integer_program
+from colour_ptas.routes import highs
 from colour_ptas.routes.bounds import Bounds
 from colour_ptas.routes.integer_program import lightest_below
 from colour_ptas.routes.last_resort import close_gap
@@ -17,14 +19,6 @@ from colour_ptas.windows.dual_ascent import DualAscent
 
 from support import oracles
 from support.random_models import random_checks, random_weights, seeds
-
-
-@pytest.fixture(autouse=True, scope="module")
-def highs_in_this_process():
-    """A child process for each of hundreds of tiny programs would take minutes."""
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(integer_program, "milp_in_child", milp)
-        yield
 
 
 @given(seeds)
@@ -71,10 +65,31 @@ def test_huge_weights_neither_stop_highs_nor_hide_light_ones(huge, seed):
     assert weights[found].sum() == pytest.approx(minimum, 1e-9)
 
 
-def test_a_model_error_is_not_taken_for_infeasibility(monkeypatch):
-    def past_the_largest_coefficient(constraints, c, **rest):
-        return milp(c, constraints=scipy.optimize.LinearConstraint(1e20 * c[None], ub=1), **rest)
+def test_a_model_error_is_not_taken_for_infeasibility():
+    one, past_the_largest_coefficient = np.ones(1), scipy.sparse.csc_array([[1e20]])
+    with pytest.raises(RuntimeError, match="HiGHS refused"):
+        highs.minimise(one, one, past_the_largest_coefficient, one, one)
 
-    monkeypatch.setattr(integer_program, "milp_in_child", past_the_largest_coefficient)
-    with pytest.raises(RuntimeError, match="HiGHS Status 2"):
-        lightest_below(triangle(3).check_matrix, np.ones(3, dtype=bool), np.ones(7), 5)
+
+def solve_with_ties():
+    checks = triangle(9).check_matrix
+    syndrome = oracles.sample_syndromes(checks, 0.3, 1, 0)[1][0]
+    return lightest_below(checks, syndrome, np.ones(checks.shape[1]), np.inf).tolist()
+
+
+def test_an_unfinished_search_is_not_taken_for_a_proof(monkeypatch):
+    monkeypatch.setitem(highs._OPTIONS, "mip_max_nodes", 0)
+    with pytest.raises(RuntimeError, match="did not solve"):
+        solve_with_ties()
+
+
+def test_highs_is_silent_and_repeatable_whatever_else_the_process_has_done(monkeypatch, capfd):
+    first = solve_with_ties()
+    monkeypatch.setattr(sys, "path", [*sys.path, pathlib.Path("elsewhere")])
+    users = highspy.Highs()
+    users.silent()
+    users.setOptionValue("threads", 2)
+    users.minimize(users.addIntegral(lb=1.5))
+    assert users.getObjectiveValue() == 2
+    assert solve_with_ties() == first
+    assert capfd.readouterr() == ("", "")

@@ -11,13 +11,11 @@ from numpy.typing import NDArray
 
 from colour_ptas.dp.units import RELATIVE_ROUNDING, whole_units
 from colour_ptas.model import parities
-from colour_ptas.routes.highs import milp_in_child
+from colour_ptas.routes.highs import minimise
 
 # HiGHS's tolerances are absolute, 1e-6 and less, so large costs make them negligible. It refuses huge ones.
 _LARGEST_COST = 1e5
 _TOLERANCE = 1e-5
-# SciPy's status 2 also stands for "model error". Only its message holds HiGHS's own status.
-_INFEASIBLE = "(HiGHS Status 8:"
 
 
 def lightest_below(
@@ -41,36 +39,24 @@ def lightest_below(
 def _solve(
     checks: scipy.sparse.csc_array, syndrome: NDArray[np.bool_], weights: NDArray[np.float64], cutoff: float
 ) -> NDArray[np.bool_] | None:
-    from scipy.optimize import Bounds, LinearConstraint
-
     rows, columns = checks.shape
     if not syndrome.any() or not columns:
         return np.zeros(columns, dtype=bool) if cutoff > 0 and not syndrome.any() else None
     unit, counts = whole_units(weights)
     costs = np.pad(counts if unit else weights / weights.max() * _LARGEST_COST, (0, rows))
-    target = syndrome.astype(np.float64)
-    constraints = [
-        LinearConstraint(scipy.sparse.hstack([checks, -2 * scipy.sparse.eye_array(rows)]), target, target)
-    ]
+    lower = upper = syndrome.astype(np.float64)
+    matrix = scipy.sparse.hstack([checks, -2 * scipy.sparse.eye_array(rows)], format="csc")
     if cutoff <= math.fsum(weights):
         if unit:
             highest: float = math.ceil(cutoff / unit * (1 - RELATIVE_ROUNDING)) - 1
         else:
             highest = cutoff / weights.max() * _LARGEST_COST
-        constraints.append(LinearConstraint(costs[None], ub=highest + _TOLERANCE))
+        matrix = scipy.sparse.vstack([matrix, scipy.sparse.csc_array(costs[None])], format="csc")
+        lower, upper = np.append(lower, -np.inf), np.append(upper, highest + _TOLERANCE)
     most = np.concatenate([np.ones(columns), np.bincount(checks.indices, minlength=rows) // 2])
-    result = milp_in_child(
-        c=costs,
-        constraints=constraints,
-        integrality=np.ones(columns + rows),
-        bounds=Bounds(0, most),
-        options={"mip_rel_gap": 0},
-    )
-    if _INFEASIBLE in result.message:
+    if (values := minimise(costs, most, matrix, lower, upper)) is None:
         return None
-    if result.status != 0:
-        raise RuntimeError(f"HiGHS did not solve the integer program: {result.message}")
-    chosen = result.x[:columns] > 0.5
+    chosen = values[:columns] > 0.5
     if (parities(checks, chosen[None])[0] != syndrome).any():
         raise RuntimeError("HiGHS returned errors that do not give the syndrome.")
     return chosen
