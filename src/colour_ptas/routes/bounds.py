@@ -8,6 +8,7 @@ import scipy.sparse
 from numpy.typing import NDArray
 
 from colour_ptas.dp.units import RELATIVE_ROUNDING
+from colour_ptas.routes.route import check_bounds
 from colour_ptas.search.merging import new_pieces, take_better_pieces
 from colour_ptas.search.tally import total_flips
 from colour_ptas.search.tanner import TannerGraph
@@ -54,6 +55,7 @@ class Bounds:
         """Undo the offers of this block for each shot whose observable flips they change."""
         chosen, weight = self.chosen[shots], self.weight[shots]
         yield
+        check_bounds(self.bound[shots], self.weight[shots])
         changed = total_flips(chosen ^ self.chosen[shots], flips).any(axis=1)
         self.chosen[shots[changed]], self.weight[shots[changed]] = chosen[changed], weight[changed]
 
@@ -72,6 +74,7 @@ class Bounds:
         return (self.needed_bound(shots) - self.bound[shots]) / (ONE * self.scale.for_shots(shots).step)
 
     def unproved(self, shots: NDArray[np.intp]) -> NDArray[np.bool_]:
+        check_bounds(self.bound[shots], self.weight[shots])
         return self.bound[shots] < self.needed_bound(shots)
 
     def within_reach(

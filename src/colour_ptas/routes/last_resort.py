@@ -16,7 +16,11 @@ from colour_ptas.model import parities
 from colour_ptas.model.shots import UnexplainedShot
 from colour_ptas.routes.bounds import Bounds
 from colour_ptas.routes.integer_program import lightest_below
+from colour_ptas.routes.route import check_bounds
 from colour_ptas.routes.schedule import PlanLimits
+
+# HiGHS takes a value this near a whole number as whole, so its minimum can be too high by this share.
+_HIGHS_TOLERANCE = 1e-6
 
 
 def close_gap(
@@ -38,6 +42,7 @@ def close_gap(
     bound = min(if_on[off].min(initial=np.inf), if_off[on].min(initial=np.inf))
     rest = syndromes[shot] ^ parities(checks, on[None])
     found: NDArray[np.bool_] | None = None
+    by_highs = False
     if not rest.any():
         found = np.zeros(free.sum(), dtype=bool)
     elif free.any():
@@ -47,6 +52,7 @@ def close_gap(
         except TooWide:
             if not at_any_cost:
                 return
+            by_highs = True
             found = lightest_below(own, rest[0], weights[free], needed - math.fsum(weights[on]))
             bound = min(bound, needed) if found is None else bound
     if found is not None:
@@ -55,4 +61,7 @@ def close_gap(
         bound = min(bound, math.fsum(weights[on]))
     if np.isinf(bounds.weight[shot[0]]):
         raise UnexplainedShot(shot[0])
+    if by_highs:
+        check_bounds(np.array([bound]), bounds.weight[shot], _HIGHS_TOLERANCE)
+        bound = min(bound, bounds.weight[shot[0]])
     bounds.raise_to(shot, np.array([bound]))

@@ -13,6 +13,9 @@ from colour_ptas.model import Model
 from colour_ptas.model.shots import unpack
 from colour_ptas.search.tally import total_flips, total_weights
 
+# A bound and a weight that are equal in exact arithmetic differ by at most this share.
+_ROUNDING = 4 * RELATIVE_ROUNDING
+
 
 class Answer(NamedTuple):
     """Each shot's mechanisms, and by how much at most they outweigh the minimum."""
@@ -87,10 +90,23 @@ class Route(abc.ABC):
     def bounded(self, chosen: NDArray[np.bool_], bound: NDArray[np.float64], weights: ShotWeights) -> Answer:
         """Pair mechanisms with a lower bound. A bound within rounding of their weight shows them minimal."""
         weight = self.weigh(chosen, weights)
-        minimal = bound >= weight * (1 - 4 * RELATIVE_ROUNDING)
+        check_bounds(bound, weight)
+        minimal = bound >= weight * (1 - _ROUNDING)
         with np.errstate(invalid="ignore"):
             excess = np.minimum(weight, weight - bound + RELATIVE_ROUNDING * weight)
         return Answer(chosen, np.where(minimal, 0.0, excess))
+
+
+def check_bounds(
+    bound: NDArray[np.float64], weight: NDArray[np.float64], tolerance: float = _ROUNDING
+) -> None:
+    """Raise if a lower bound is above the weight of a correction, since it would pass for a proof."""
+    if (above := bound * (1 - tolerance) > weight).any():
+        raise RuntimeError(
+            f"A shot's lower bound, {float(bound[above][0])}, is above the weight of its correction, "
+            f"{float(weight[above][0])}. This is a bug in colour-ptas: please report it, with the model and "
+            "the shots."
+        )
 
 
 def is_proved(weight: NDArray[np.float64], excess: NDArray[np.float64], epsilon: float) -> NDArray[np.bool_]:
