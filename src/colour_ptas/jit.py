@@ -5,11 +5,8 @@ This one holds checksummed machine code. It leans on Numba's internals, so any f
 """
 
 import contextlib
-import functools
-import hashlib
 import json
 import os
-import pathlib
 import sys
 from collections.abc import Callable
 from typing import Any
@@ -20,6 +17,7 @@ import numba.extending
 from numba.core import caching, codegen, compiler, environment, funcdesc, types
 
 from colour_ptas import disk_cache
+from colour_ptas.source_digest import source_digest
 
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 _RETURN_TYPES = {str(kind): kind for kind in (types.none, types.int64)}
@@ -74,20 +72,23 @@ class _MachineCodeCache(caching.NullCache):
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         with contextlib.suppress(Exception):
-            if stored := disk_cache.read("kernels", self._key(sig, target_context)):
+            if (key := self._key(sig, target_context)) and (stored := disk_cache.read("kernels", key)):
                 return _rebuild(stored, tuple(sig), target_context)
         return None
 
     def save_overload(self, sig: Any, cres: Any) -> None:
         with contextlib.suppress(Exception):
             returned = str(types.unliteral(cres.signature.return_type))
-            if returned in _RETURN_TYPES and not cres.library.has_dynamic_globals:
-                disk_cache.write("kernels", self._key(sig, cres.target_context), _flatten(cres, returned))
+            key = self._key(sig, cres.target_context)
+            if key and returned in _RETURN_TYPES and not cres.library.has_dynamic_globals:
+                disk_cache.write("kernels", key, _flatten(cres, returned))
 
-    def _key(self, sig: Any, target_context: Any) -> str:
+    def _key(self, sig: Any, target_context: Any) -> str | None:
+        if (digest := source_digest()) is None:
+            return None
         cpu = target_context.codegen().magic_tuple(), VECTOR_BYTES
         versions = sys.version, numba.__version__, llvmlite.__version__, numba.config.BOUNDSCHECK  # type: ignore[attr-defined]
-        return repr((self._name, str(sig), cpu, versions, _source_digest()))
+        return repr((self._name, str(sig), cpu, versions, digest))
 
 
 _DESCRIPTOR_FIELDS = ("modname", "qualname", "unique_name", "args", "uid", "mangled_name", "env_name")
@@ -120,11 +121,3 @@ def _rebuild(stored: bytes, argtypes: tuple[Any, ...], target_context: Any) -> A
     return compiler.CompileResult._rebuild(
         target_context, library, descriptor, env, restype(*argtypes), False, (), "", [], ()
     )
-
-
-@functools.cache
-def _source_digest() -> str:
-    """A hash of every module that holds compiled code, since kernels inline one another."""
-    sources = (path.read_bytes() for path in sorted(pathlib.Path(__file__).parent.rglob("*.py")))
-    compiled = (text for text in sources if b"numba" in text or b"colour_ptas.jit" in text)
-    return hashlib.sha256(b"".join(compiled)).hexdigest()

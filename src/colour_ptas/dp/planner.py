@@ -4,7 +4,6 @@ import functools
 import hashlib
 import heapq
 import importlib.metadata
-import pathlib
 
 import numpy as np
 import scipy.sparse
@@ -14,6 +13,7 @@ from colour_ptas import disk_cache
 from colour_ptas.dp.anneal import ENTRY_COST, anneal, depth_first
 from colour_ptas.dp.canonical import canonical_order, from_shape_key, shape_key
 from colour_ptas.dp.plan import MAX_ADDITIONS, MAX_COLUMNS, Plan, TooWide, plan_from_tree
+from colour_ptas.source_digest import source_digest
 
 # Greedy elimination overstates the best plan's width by less than half on the lattices tried.
 _HOPELESS_WIDTH = 48
@@ -53,19 +53,14 @@ def _counted(checks: scipy.sparse.csc_array) -> int:
 
 @functools.lru_cache(maxsize=256)
 def _shared_tree(shape: bytes, effort: float, max_additions: int) -> NDArray[np.int64]:
-    key = repr((hashlib.sha256(shape).hexdigest(), effort, max_additions, _search_version()))
+    versions = source_digest(), importlib.metadata.version("cotengra")
+    key = repr((hashlib.sha256(shape).hexdigest(), effort, max_additions, versions))
     if (stored := disk_cache.read("plans", key)) is not None:
         return np.frombuffer(stored, dtype="<i8").reshape(-1, 2)
     tree = search_tree(from_shape_key(shape), effort, max_additions)
-    disk_cache.write("plans", key, tree.astype("<i8").tobytes())
+    if source_digest():
+        disk_cache.write("plans", key, tree.astype("<i8").tobytes())
     return tree
-
-
-@functools.cache
-def _search_version() -> str:
-    folder = pathlib.Path(__file__).parent
-    source = b"".join((folder / f"{name}.py").read_bytes() for name in ("anneal", "planner", "states"))
-    return hashlib.sha256(source).hexdigest() + importlib.metadata.version("cotengra")
 
 
 def search_tree(
