@@ -42,6 +42,14 @@ shots, ensemble = errors.astype(int) @ model.checks.T % 2 == 1, Ensemble(model, 
 for weights in (None, rng.uniform(0, 9, errors.shape)):
     results += [chosen := ensemble.correct(shots, weights), ensemble.estimate_gap(shots, weights, chosen)]
 """
+STRIPS = """
+from colour_ptas.strips.solver import StripSolver
+for noise, p in (("bitflip", 0.1), ("depolarising", 0.17)):
+    model = Model.from_dem(colour_ptas.code_capacity_circuit(13, p, noise=noise).detector_error_model())
+    shots = (rng.random((21, model.num_mechanisms)) < 0.08).astype(int) @ model.checks.T % 2 == 1
+    strips = StripSolver(model)
+    results += [strips.class_surprisals(np.packbits(shots, 1, "little")), strips.lightest(shots, None)]
+"""
 DIGEST = "print(hashlib.sha256(b''.join(result.tobytes() for result in results)).hexdigest())"
 COUNT_LOADS = "from colour_ptas.dp.passes import lightest_sets; print(len(lightest_sets.stats.cache_hits))"
 
@@ -58,7 +66,7 @@ def test_a_cpu_without_avx512_and_either_vector_width_agree():
         "NUMBA_CPU_NAME": "x86-64" if platform.machine() == "x86_64" else "generic",
         "NUMBA_CPU_FEATURES": "",
     }
-    program = EXACT, EVERY_SEMIRING, LOCAL_LEVELS, ENSEMBLE, DIGEST
+    program = EXACT, EVERY_SEMIRING, LOCAL_LEVELS, ENSEMBLE, STRIPS, DIGEST
     narrow = run(*program, **baseline, PYTHONHASHSEED="1")
     assert narrow == run(*program, COLOUR_PTAS_VECTOR_BYTES="64", PYTHONHASHSEED="2")
     assert narrow == run(*program)

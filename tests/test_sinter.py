@@ -22,6 +22,7 @@ NAMES = [
     "ptas-m2",
     "ptas-m4",
     "ptas-ml",
+    "ptas-approx-ml",
     "restriction",
     "concat-mwpm",
 ]

@@ -3,6 +3,9 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
+# The cache's key is taken now, before any module that it describes has been loaded.
+import colour_ptas.source_digest  # noqa: F401
+
 if TYPE_CHECKING:
     from colour_ptas.circuits import code_capacity_circuit as code_capacity_circuit
     from colour_ptas.decoder import Decoder as Decoder

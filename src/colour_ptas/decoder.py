@@ -14,7 +14,7 @@ from colour_ptas.error_lines import ErrorLines, circuit_dem, read_check_matrix, 
 from colour_ptas.model import Model
 from colour_ptas.model.batches import Batch, Chunk
 from colour_ptas.model.shots import UnexplainedShot, pack, renumbered, single_shot, unpack
-from colour_ptas.options import Offsets, Options
+from colour_ptas.options import Likelihood, Offsets, Options
 from colour_ptas.routes.choice import Routes
 from colour_ptas.routes.classes import MAX_CLASS_OBSERVABLES
 from colour_ptas.routes.route import Route, Solver
@@ -66,7 +66,7 @@ class Decoder:
         portals: int | None = Options.portals,
         offsets: Offsets = Options.offsets,
         strict: bool = Options.strict,
-        maximum_likelihood: bool = Options.maximum_likelihood,
+        maximum_likelihood: Likelihood = Options.maximum_likelihood,
     ) -> "Decoder":
         """Build a decoder for a stim error model.
 
@@ -79,7 +79,8 @@ class Decoder:
             offsets: With ``portals``, how many offsets of the rhombus tree to try, or ``"all"``.
             strict: Never return an unproved shot. The last resort is an integer program, whose time is
                 not bounded.
-            maximum_likelihood: Predict the likeliest logical class. Needs the exact DP to fit.
+            maximum_likelihood: Predict the likeliest logical class. True needs the exact DP to fit.
+                ``"approximate"`` takes planar colour codes of any size, and has no guarantee.
 
         Raises:
             ValueError: An option is invalid, or the model is past a limit.
@@ -96,7 +97,7 @@ class Decoder:
         portals: int | None = Options.portals,
         offsets: Offsets = Options.offsets,
         strict: bool = Options.strict,
-        maximum_likelihood: bool = Options.maximum_likelihood,
+        maximum_likelihood: Likelihood = Options.maximum_likelihood,
     ) -> "Decoder":
         """Build a decoder for a circuit's error model. See `from_detector_error_model` for the options."""
         options = Options(epsilon, portals, offsets, strict, maximum_likelihood)
@@ -114,7 +115,7 @@ class Decoder:
         portals: int | None = Options.portals,
         offsets: Offsets = Options.offsets,
         strict: bool = Options.strict,
-        maximum_likelihood: bool = Options.maximum_likelihood,
+        maximum_likelihood: Likelihood = Options.maximum_likelihood,
     ) -> "Decoder":
         """Build a decoder for a check matrix. See `from_detector_error_model` for the other options.
 
@@ -242,11 +243,14 @@ class Decoder:
         bit_packed_shots: bool = False,
         weights: ArrayLike | None = None,
         erasures: ArrayLike | None = None,
+        exact: bool = True,
     ) -> NDArray[np.float64]:
-        """Return the exact probability of each pattern of observable flips, given each shot's syndrome.
+        """Return the probability of each pattern of observable flips, given each shot's syndrome.
 
         The shape is ``(shots, 2 ** num_observables)``, and bit ``i`` of a column's index is observable
-        ``i``. It needs the exact DP to fit, and at most 12 observables.
+        ``i``. It takes at most 12 observables, and needs the exact DP to fit, unless ``exact`` is false.
+        Then a planar colour code gets an estimate with no guarantee, wherever the DP does not fit or an
+        approximate decoder would not use it.
 
         >>> repetition = Decoder.from_check_matrix([[1, 1]], error_probabilities=0.1, faults_matrix=[[1, 0]])
         >>> repetition.class_probabilities([[0], [1]]).round(3).tolist()
@@ -258,7 +262,7 @@ class Decoder:
                 f"{self.num_observables} observables; the limit is {MAX_CLASS_OBSERVABLES} observables."
             )
         batch = Batch(self._lines, shots, bit_packed_shots, weights, erasures)
-        route = self._routes.for_likelihoods(batch.reweighted)
+        route = self._routes.for_likelihoods(batch.reweighted, exact=exact)
         patterns = np.arange(1 << self.num_observables)
 
         def probabilities(chunk: Chunk) -> NDArray:

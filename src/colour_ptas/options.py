@@ -3,10 +3,13 @@
 import math
 import numbers
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
 from colour_ptas.scheme.parameters import Offsets, check_offsets, check_portals
+
+Likelihood = bool | Literal["approximate"]
 
 
 @dataclass(frozen=True)
@@ -17,7 +20,7 @@ class Options:
     portals: int | None = None
     offsets: Offsets = 16
     strict: bool = False
-    maximum_likelihood: bool = False
+    maximum_likelihood: Likelihood = False
 
     def __post_init__(self) -> None:
         is_number = isinstance(self.epsilon, numbers.Real) and not isinstance(self.epsilon, bool)
@@ -26,14 +29,22 @@ class Options:
         if self.portals is not None:
             check_portals(self.portals)
         check_offsets(self.offsets)
-        for name in ("strict", "maximum_likelihood"):
-            if not isinstance(getattr(self, name), bool | np.bool_):
-                raise ValueError(f"{name} must be True or False, not {getattr(self, name)!r}.")
+        if not isinstance(self.strict, bool | np.bool_):
+            raise ValueError(f"strict must be True or False, not {self.strict!r}.")
+        if not isinstance(self.maximum_likelihood, bool | np.bool_) and not self.approximate:
+            raise ValueError(
+                "maximum_likelihood must be True or False, or 'approximate', "
+                f"not {self.maximum_likelihood!r}."
+            )
         if self.maximum_likelihood and (self.strict or self.portals is not None):
             raise ValueError(
                 "maximum_likelihood picks the likeliest class, which need not hold a light correction, "
                 "so it cannot be combined with strict or portals."
             )
+
+    @property
+    def approximate(self) -> bool:
+        return isinstance(self.maximum_likelihood, str) and self.maximum_likelihood == "approximate"
 
 
 # sinter's task id holds a decoder's name and not its options, so an entry must never change.
@@ -45,4 +56,5 @@ NAMED_OPTIONS = {
     "ptas-m2": Options(portals=2),
     "ptas-m4": Options(portals=4),
     "ptas-ml": Options(maximum_likelihood=True),
+    "ptas-approx-ml": Options(maximum_likelihood="approximate"),
 }

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from colour_ptas.baselines.sinter import ConcatMwpmDecoder, RestrictionDecoder
 from colour_ptas.decoder import Decoder, compile_ahead, model_of
 from colour_ptas.model.shots import pack
-from colour_ptas.options import NAMED_OPTIONS, Offsets, Options
+from colour_ptas.options import NAMED_OPTIONS, Likelihood, Offsets, Options
 from colour_ptas.solutions import UnprovedWarning
 
 
@@ -33,7 +33,7 @@ class PtasDecoder(sinter.Decoder):
         portals: int | None = Options.portals,
         offsets: Offsets = Options.offsets,
         strict: bool = Options.strict,
-        maximum_likelihood: bool = Options.maximum_likelihood,
+        maximum_likelihood: Likelihood = Options.maximum_likelihood,
     ) -> None:
         self._options = Options(epsilon, portals, offsets, strict, maximum_likelihood)
 

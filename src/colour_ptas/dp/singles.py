@@ -60,6 +60,14 @@ def _times_sign(builder: Any, a: Any, b: Any) -> Any:
     return builder.bitcast(builder.xor(builder.bitcast(a, _WORDS), sign), a.type)
 
 
+def _inverse_power_of_two(builder: Any, a: Any, top: Any) -> Any:
+    exponent = builder.and_(builder.bitcast(a, _WORDS), _WORDS([255 << _MANTISSA_BITS] * LANES))
+    one = _WORDS([_BIAS << _MANTISSA_BITS] * LANES)
+    return builder.bitcast(builder.sub(builder.add(builder.bitcast(top, _WORDS), one), exponent), a.type)
+
+
+# The power of two that takes a to between ``top``, which must be one too, and twice that.
+inverse_power_of_two = _operation(_inverse_power_of_two)
 minimum = _operation(smaller)
 maximum = _operation(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
 times_sign = _operation(_times_sign)  # a, negated where b is negative

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,7 +11,7 @@ from colour_ptas.dp.plan import TooWide
 from colour_ptas.error_lines import ErrorLines
 from colour_ptas.model import Model
 from colour_ptas.options import Options
-from colour_ptas.routes.classes import ClassRoute
+from colour_ptas.routes.classes import ClassRoute, ClassSolver, exact_solver
 from colour_ptas.routes.exact import ExactRoute
 from colour_ptas.routes.parts import PartsRoute
 from colour_ptas.routes.route import Route
@@ -18,6 +19,9 @@ from colour_ptas.search.composites import dominated
 
 if TYPE_CHECKING:
     from colour_ptas.routes.gaps import GapEstimator
+
+# Strips take about as long as this many of the DP's additions for each qubit, with 2 and with 4 values.
+_STRIP_ADDITIONS = {2: 1500, 4: 12_000}
 
 
 class Routes:
@@ -35,25 +39,26 @@ class Routes:
         minimum_weight = not options.maximum_likelihood and options.portals is None
         if minimum_weight and (dropped := dominated(model)).any():
             model = model.without(dropped)
+        self._by_class: dict[tuple[Model, Callable[[Model], ClassSolver]], ClassRoute] = {}
         self.main = self._build(model)
-        self._by_class: dict[Model, ClassRoute] = {}
         self._gap_estimators: dict[Route, GapEstimator] = {}
 
     def for_decoding(self, reweighted: bool) -> Route:
         return self._for_any_weights if reweighted else self.main
 
     def for_gaps(self, reweighted: bool) -> ClassRoute:
-        return self._classes_of(self._widened if reweighted else self.main.model)
+        return self._classes_of(self._widened if reweighted else self.main.model, _exact)
 
-    def for_likelihoods(self, reweighted: bool) -> ClassRoute:
-        return self._classes_of(self._widened if reweighted else self._without_idle)
+    def for_likelihoods(self, reweighted: bool, *, exact: bool) -> ClassRoute:
+        solver_of = _exact if exact else _cheapest if self._options.approximate else _exact_or_strips
+        return self._classes_of(self._widened if reweighted else self._without_idle, solver_of)
 
     def for_estimated_gaps(self, reweighted: bool) -> "GapEstimator":
         from colour_ptas.routes.gaps import GapEstimator
 
         route = self.for_decoding(reweighted)
         if route not in self._gap_estimators:
-            self._gap_estimators[route] = GapEstimator(route)
+            self._gap_estimators[route] = GapEstimator(route, _exact_or_strips)
         return self._gap_estimators[route]
 
     @functools.cached_property
@@ -70,16 +75,14 @@ class Routes:
     def _for_any_weights(self) -> Route:
         return self.main if self._widened is self.main.model else self._build(self._widened)
 
-    def _classes_of(self, model: Model) -> ClassRoute:
-        if model not in self._by_class:
-            reweighted = model is not self._without_idle
-            route = self.for_decoding(reweighted) if self._options.maximum_likelihood else None
-            self._by_class[model] = route if isinstance(route, ClassRoute) else ClassRoute(model)
-        return self._by_class[model]
+    def _classes_of(self, model: Model, solver_of: Callable[[Model], ClassSolver]) -> ClassRoute:
+        if (model, solver_of) not in self._by_class:
+            self._by_class[model, solver_of] = ClassRoute(model, solver_of)
+        return self._by_class[model, solver_of]
 
     def _build(self, model: Model) -> Route:
         if self._options.maximum_likelihood:
-            return ClassRoute(model)
+            return self._classes_of(model, _cheapest if self._options.approximate else _exact)
         if self._options.portals is None:
             return PartsRoute(model, self._lightest)
         from colour_ptas.routes.portals import PortalRoute
@@ -94,3 +97,40 @@ class Routes:
             from colour_ptas.routes.ladder import Ladder
 
             return Ladder(part, self._options, str(reason), self._lightest)
+
+
+def _exact(part: Model) -> ClassSolver:
+    try:
+        return exact_solver(part)
+    except TooWide as reason:
+        raise TooWide(
+            f"Exact likelihoods and gaps need the exact DP over all logical classes. {reason} "
+            "For a planar colour code of any size, use 'ptas-approx-ml' (maximum_likelihood='approximate'), "
+            "or pass exact=False. The default decoder, 'ptas', takes any larger model."
+        ) from None
+
+
+def _exact_or_strips(part: Model) -> ClassSolver:
+    from colour_ptas.strips.solver import StripSolver
+
+    try:
+        return exact_solver(part)
+    except TooWide:
+        return StripSolver(part)
+
+
+def _cheapest(part: Model) -> ClassSolver:
+    from colour_ptas.strips.planar import NotPlanar
+    from colour_ptas.strips.solver import StripSolver
+
+    try:
+        strips = StripSolver(part)
+    except NotPlanar as refusal:
+        try:
+            return exact_solver(part)
+        except TooWide:
+            raise refusal from None
+    try:
+        return exact_solver(part, _STRIP_ADDITIONS[strips.code.values] * strips.code.checks.shape[1])
+    except TooWide:
+        return strips

@@ -1,11 +1,14 @@
 """Logical classes compared: maximum likelihood, class probabilities and the complementary gap."""
 
+from collections.abc import Callable
+from typing import TYPE_CHECKING, TypeAlias
+
 import numpy as np
 from numpy.typing import NDArray
 
 from colour_ptas import portable_math
 from colour_ptas.dp.exact import ExactSolver, ShotWeights
-from colour_ptas.dp.plan import TooWide
+from colour_ptas.dp.plan import MAX_ADDITIONS, TooWide
 from colour_ptas.dp.planner import find_plan
 from colour_ptas.model import Model
 from colour_ptas.model.parts import Part, split_model
@@ -13,25 +16,26 @@ from colour_ptas.model.shots import UnexplainedShot, pack
 from colour_ptas.routes.exact import describe_plans
 from colour_ptas.routes.route import Answer, Route
 from colour_ptas.routes.weight_range import WeightRange
+from colour_ptas.search.tally import total_weights
+
+if TYPE_CHECKING:
+    from colour_ptas.strips.solver import StripSolver
 
 MAX_CLASS_OBSERVABLES = 12
 _MAX_LOG_ODDS = 1e300
 
+ClassSolver: TypeAlias = "ExactSolver | StripSolver"
 ClassSolvers = list[tuple[Part, ExactSolver]]
 
 
 class ClassRoute(Route):
     """As a route, it gives the lightest error set in the likeliest class."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, solver_of: Callable[[Model], ClassSolver]) -> None:
         super().__init__(model)
-        try:
-            self._parts = class_solvers(model)
-        except TooWide as reason:
-            raise TooWide(
-                f"Maximum likelihood and soft output need the exact DP over all logical classes. {reason} "
-                "The default decoder, 'ptas', takes larger models, as does complementary_gap(exact=False)."
-            ) from None
+        self._parts = [
+            (part, solver_of(WeightRange.in_range(part.model))) for part in split_model(model, by_class=True)
+        ]
 
     def solve(self, syndromes: NDArray[np.bool_], weights: ShotWeights) -> Answer:
         chosen = np.zeros((len(syndromes), self.model.num_mechanisms), dtype=bool)
@@ -40,8 +44,14 @@ class ClassRoute(Route):
             own, scaled = syndromes[:, part.detectors], WeightRange(part.model, part.own_weights(weights))
             likeliest = _possible(solver.class_surprisals(pack(own), _log_odds(part, weights))).argmin(axis=1)
             chosen[:, part.mechanisms] = solver.solve(own, scaled.weights, likeliest)
-            lightest = solver.class_weights(pack(own), scaled.weights)
-            excess += scaled.unscaled_excess(lightest[np.arange(len(own)), likeliest] - lightest.min(axis=1))
+            if isinstance(solver, ExactSolver):
+                lightest = solver.class_weights(pack(own), scaled.weights)
+                excess += scaled.unscaled_excess(
+                    lightest[np.arange(len(own)), likeliest] - lightest.min(axis=1)
+                )
+            else:  # strips give no lower bound
+                own_weights = part.model.weights if weights is None else weights[:, part.mechanisms]
+                excess += total_weights(chosen[:, part.mechanisms], own_weights)
         return Answer(chosen, excess)
 
     def predict(self, packed: NDArray[np.uint8], weights: ShotWeights) -> NDArray[np.bool_]:
@@ -72,9 +82,7 @@ class ClassRoute(Route):
         for part, solver in self._parts:
             own = part.own_bits(packed, self.model.num_detectors)
             scaled = WeightRange(part.model, part.own_weights(weights))
-            lightest = np.sort(_possible(solver.class_weights(own, scaled.weights)), axis=1)
-            if lightest.shape[1] > 1:
-                gap = np.minimum(gap, scaled.unscaled(lightest[:, 1] - lightest[:, 0]))
+            gap = np.minimum(gap, scaled.unscaled(exact_gap(solver, own, scaled.weights)))
         return gap
 
     def compile(self) -> None:
@@ -82,14 +90,20 @@ class ClassRoute(Route):
             solver.compile(likelihoods=True)
 
     def describe(self) -> list[str]:
+        plans = [solver.plan for _, solver in self._parts if isinstance(solver, ExactSolver)]
+        if len(plans) < len(self._parts):
+            return [
+                "Route: strips, estimating the likelihood of each logical class",
+                "Guarantee: none; the class is nearly always the likeliest",
+            ]
         return [
             "Route: exact DP, summing over each logical class",
-            *describe_plans([solver.plan for _, solver in self._parts]),
+            *describe_plans(plans),
             "Guarantee: the likeliest logical class",
         ]
 
     def _surprisals(
-        self, part: Part, solver: ExactSolver, packed: NDArray[np.uint8], weights: ShotWeights
+        self, part: Part, solver: ClassSolver, packed: NDArray[np.uint8], weights: ShotWeights
     ) -> tuple[NDArray[np.bool_], NDArray[np.float64]]:
         own = part.own_bits(packed, self.model.num_detectors)
         return solver.base_flips(own), _possible(solver.class_surprisals(own, _log_odds(part, weights)))
@@ -98,18 +112,23 @@ class ClassRoute(Route):
 def class_solvers(model: Model) -> ClassSolvers:
     """Split a model where no detector or observable links it, and plan each part. Raises `TooWide`."""
     return [
-        (part, _solver_of(WeightRange.in_range(part.model))) for part in split_model(model, by_class=True)
+        (part, exact_solver(WeightRange.in_range(part.model))) for part in split_model(model, by_class=True)
     ]
 
 
-def _solver_of(model: Model) -> ExactSolver:
-    plan = find_plan(model.checks, model.flips)
+def exact_solver(model: Model, max_additions: int = MAX_ADDITIONS) -> ExactSolver:
+    plan = find_plan(model.checks, model.flips, max_additions=max_additions)
     if len(plan.classes) > MAX_CLASS_OBSERVABLES:
         raise TooWide(
             f"The model has 2^{len(plan.classes)} linked classes; the limit is 2^{MAX_CLASS_OBSERVABLES}. "
             "With a check matrix, pass the logical operators as faults_matrix."
         )
     return ExactSolver(model.checks, model.flips, model.weights, plan)
+
+
+def exact_gap(solver: ClassSolver, packed: NDArray[np.uint8], weights: ShotWeights) -> NDArray[np.float64]:
+    lightest = np.sort(_possible(solver.class_weights(packed, weights)), axis=1)
+    return lightest[:, 1] - lightest[:, 0] if lightest.shape[1] > 1 else np.full(len(packed), np.inf)
 
 
 def _log_odds(part: Part, weights: ShotWeights) -> NDArray[np.float64]:

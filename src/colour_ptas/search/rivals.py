@@ -60,11 +60,11 @@ def offer(
         for column in range(len(best)):
             best[column] = offered[column]
         return
-    from_offered, heaviest = _absorb(merger, weights, offered, best, False, logicals[0])
+    from_offered, heaviest = absorb(merger, weights, offered, best, False, logicals[0])
     known.dissent[shot], from_rival = max(known.dissent[shot], heaviest), 0
     if known.gap[shot] < np.inf:
-        _absorb(merger, weights, offered, rival, True, logicals[1])
-        from_rival = _absorb(merger, weights, rival, best, False, logicals[1])[0]
+        absorb(merger, weights, offered, rival, True, logicals[1])
+        from_rival = absorb(merger, weights, rival, best, False, logicals[1])[0]
     gap, cheapest = np.inf, logicals[0, :0]
     for logical in (logicals[0, :from_offered], logicals[1, :from_rival]):
         change = 0.0
@@ -81,7 +81,7 @@ def offer(
 
 
 @helper
-def _absorb(
+def absorb(
     merger: Merger,
     weights: NDArray[np.float64],
     offered: NDArray[np.bool_],

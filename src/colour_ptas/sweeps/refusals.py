@@ -11,13 +11,17 @@ EXACT_REACH = {"bitflip": 35, "depolarising": 17, "phenomenological": 35}
 def early_refusal(point: Point, *, rare: bool) -> str | None:
     """Return why the point cannot be run, or None if only building it can tell."""
     options = NAMED_OPTIONS.get(point.decoder, Options())
-    if (rare or options.maximum_likelihood) and (reason := _past_exact_dp(point)):
+    if (rare or (options.maximum_likelihood and not options.approximate)) and (
+        reason := _past_exact_dp(point)
+    ):
         if rare:
             return (
                 f"Rare failures are drawn by the exact DP over all logical classes, which {reason}. "
                 "Plain sampling, as in colour-ptas sweep, takes larger models."
             )
-        return f"Maximum likelihood needs the exact DP, which {reason}. Use ptas for larger models."
+        return f"Maximum likelihood needs the exact DP, which {reason}. Use ptas-approx-ml or ptas."
+    if options.approximate and (point.rounds or 1) > 1 and (reason := _past_exact_dp(point)):
+        return f"Noisy rounds are not planar, and the exact DP {reason}. Use ptas."
     if (point.rounds or 1) > 1 and (options.portals or point.decoder in ("restriction", "concat-mwpm")):
         return "This decoder needs perfect measurements, and the rounds are noisy. Use ptas."
     if options.portals:

@@ -10,6 +10,7 @@ Style = dict[str, Any]
 _LOOKS = {
     "ptas": ("#0072B2", "o"),
     "ptas-ml": ("#56B4E9", "*"),
+    "ptas-approx-ml": ("#6633AA", "p"),
     "concat-mwpm": ("#009E73", "D"),
     "restriction": ("#E69F00", "^"),
     "chromobius": ("#D55E00", "s"),

@@ -1,0 +1,129 @@
+"""One run of sweeps on some classes of some shots: from hot odds to the final ones."""
+
+import functools
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from colour_ptas import portable_math
+from colour_ptas.dp.units import LIGHTEST_TYPICAL
+from colour_ptas.strips.layout import Layout
+from colour_ptas.strips.planar import PlanarCode
+from colour_ptas.strips.sweeps import Jobs, Scratch, run_sweeps
+from colour_ptas.strips.tables import ODDS_FLOOR
+
+_LN2 = portable_math.LN2_HIGH + portable_math.LN2_LOW
+
+
+class Run(NamedTuple):
+    """The settings of a run.
+
+    Attributes:
+        orders: The order of the messages in each sweep. The cost grows as ``values ** (2 * order)``.
+        hot_weights: The mean weight of an error in the first sweeps. A run that starts cold leaves walls
+            between domains of spins, which later sweeps keep. Spins order at a weight of about 1.3, or
+            1.6 with four values.
+    """
+
+    orders: tuple[int, ...]
+    hot_weights: tuple[float, ...]
+
+
+class Odds(NamedTuple):
+    """One row for all shots, or one for each.
+
+    Attributes:
+        odds: Shape ``(rows, qubits, values)``.
+        typical: The weight of a typical error in ``odds``.
+        coupling: The mean weight in ``odds``, with none counted above ``typical``. Erasures lower it.
+        stretch: The true weights over those in ``odds``.
+    """
+
+    odds: NDArray[np.float32]
+    typical: NDArray[np.float64]
+    coupling: NDArray[np.float64]
+    stretch: NDArray[np.float64]
+
+    @classmethod
+    def of(cls, weights: NDArray[np.float64], lightest: float, heaviest: float) -> "Odds":
+        """Take the weight of each value of each qubit, rescaled if a typical one lies outside a range."""
+        flat = weights.reshape(len(weights), -1)
+        ordinary = (flat > 0) & (flat < np.inf)
+        least = flat.min(axis=1, where=ordinary, initial=np.finfo(np.float64).max, keepdims=True)
+        # A value counts for its share of an error set's mean weight, so nearly free errors count for little.
+        likely = np.where(ordinary & (flat - least < 100), flat, 0)
+        shares = portable_math.exp(np.minimum(least - likely, 0)) * (likely / np.maximum(least, 1))
+        shares /= np.maximum(shares.sum(axis=1, keepdims=True), np.finfo(np.float64).smallest_subnormal)
+        mean = np.where(
+            ordinary.any(axis=1), np.maximum((shares * likely).sum(axis=1), LIGHTEST_TYPICAL), heaviest
+        )
+        typical = np.clip(mean, lightest, heaviest)
+        with np.errstate(over="ignore"):
+            scaled = weights / mean[:, None, None] * typical[:, None, None]
+        odds = np.maximum(portable_math.exp(-scaled), ODDS_FLOOR).astype(np.float32, order="C")
+        coupling = np.minimum(scaled[:, :, 1:].reshape(len(flat), -1), typical[:, None]).mean(axis=1)
+        return cls(odds, typical, coupling, mean / typical)
+
+    def of_shots(self, shots: NDArray[np.intp]) -> "Odds":
+        return self if len(self.odds) == 1 else Odds._make(field[shots] for field in self)
+
+
+class Sweeper:
+    """Runs on spins with so many ``values``. Each number of run has its own corner, or its own direction."""
+
+    def __init__(self, code: PlanarCode, values: int) -> None:
+        self._values = tuple(range(values))
+        self._logicals = code.logicals[code.logicals.max(axis=1) < values]
+        self._layouts = [Layout.of(strips, code.checks_of_qubits, values) for strips in code.strips]
+        self.num_classes = len(self._logicals)
+
+    def run(
+        self,
+        run: Run,
+        number: int,
+        errors: NDArray[np.uint8],
+        odds: Odds,
+        wanted: NDArray[np.bool_],
+        *,
+        walk_back: bool = False,
+    ) -> tuple[NDArray[np.float64], NDArray[np.uint8]]:
+        """Return the log likelihood of each ``wanted`` class of each shot, and perhaps a correction in it."""
+        layout = self._layouts[number // 2 % len(self._layouts)]
+        powers = np.ones((len(odds.typical), len(run.orders)), dtype=np.float32)
+        powers[:, : len(run.hot_weights)] = run.hot_weights / np.maximum(
+            odds.coupling[:, None], run.hot_weights
+        )
+        shots, classes = np.divmod(np.flatnonzero(wanted), self.num_classes)
+        likelihoods = np.empty((len(shots), 2))
+        corrections = np.empty((len(shots) if walk_back else 0, errors.shape[1]), dtype=np.uint8)
+        if not len(shots):
+            return np.empty(0), corrections
+        run_sweeps(
+            self._values,
+            layout,
+            np.array(run.orders),
+            number % 2 == 0,
+            Jobs(shots, classes, errors, self._logicals, odds.odds, powers),
+            Scratch.of(layout, len(self._values), run.orders[-1]),
+            likelihoods,
+            corrections,
+        )
+        return portable_math.log(likelihoods[:, 0]) + likelihoods[:, 1] * _LN2, corrections
+
+
+class Sweepers:
+    """A code's sweepers: for its own spins, and for those of one sector alone."""
+
+    def __init__(self, code: PlanarCode) -> None:
+        self.code, self.whole = code, Sweeper(code, code.values)
+
+    @functools.cached_property
+    def of_sector(self) -> Sweeper:
+        return self.whole if self.code.values == 2 else Sweeper(self.code, 2)
+
+    def compile(self) -> None:
+        errors = np.zeros((1, self.code.checks.shape[1]), dtype=np.uint8)
+        for values, sweeper in ((2, self.of_sector), (self.code.values, self.whole)):
+            odds = Odds.of(np.ones((*errors.shape, values)), 1, 1)
+            sweeper.run(Run((2,), ()), 0, errors, odds, np.ones((1, sweeper.num_classes), dtype=bool))

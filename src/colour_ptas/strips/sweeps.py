@@ -1,0 +1,285 @@
+"""Expectation propagation over strips, with one class of one shot in each lane.
+
+Each stabiliser has a spin, which says whether it is added to the error set. A message into a row is a Markov
+chain along it. A sweep takes each strip in turn, sums over it exactly, and replaces the far row's message by
+the chain with the strip's marginals, divided by the message that came from beyond. The class's likelihood is
+the product of the strips' sums, over the product of the rows' sums (Bethe's estimate). See Minka,
+"Expectation Propagation for Approximate Bayesian Inference", and Yedidia, Freeman and Weiss, "Generalized
+Belief Propagation".
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from colour_ptas.dp.lanes import Singles, load, row_address, store
+from colour_ptas.dp.singles import LANES, exp2, filled, inverse_power_of_two, log2, maximum
+from colour_ptas.interrupts import allow_interrupt
+from colour_ptas.jit import VECTOR_BYTES, helper, kernel
+from colour_ptas.search.belief_propagation import new_lanes
+from colour_ptas.strips.layout import FACTOR, LAST, LOWER, NEW, PREVIOUS, SPIN, Layout
+from colour_ptas.strips.tables import (
+    ODDS_FLOOR,
+    TABLE_TOP,
+    far_step,
+    far_step_back,
+    near_step,
+    near_step_back,
+    overlap_step,
+    renew_message,
+)
+from colour_ptas.strips.walk_back import walk_back
+
+# Tables lie this many entries apart, since a load waits for any store whose address has the same low bits.
+_PADDING = 6
+
+
+class Jobs(NamedTuple):
+    """Classes of shots. ``odds`` and ``powers`` have one row for all shots, or one for each.
+
+    Attributes:
+        shots: The shot of each job.
+        classes: Its class.
+        errors: Shape ``(shots, qubits)``: an error set of each shot, in its class 0.
+        logicals: Shape ``(classes, qubits)``: what moves that to each class.
+        odds: Shape ``(rows, qubits, values)``: the relative probability of each value, at most 1.
+        powers: Shape ``(rows, sweeps)``: the power to which each sweep but the last raises the odds.
+    """
+
+    shots: NDArray[np.intp]
+    classes: NDArray[np.intp]
+    errors: NDArray[np.uint8]
+    logicals: NDArray[np.uint8]
+    odds: NDArray[np.float32]
+    powers: NDArray[np.float32]
+
+
+class Scratch(NamedTuple):
+    """Arrays of lanes. A row holds one message at a time, since each sweep uses up the one that it meets."""
+
+    odds: NDArray[np.float32]
+    hot_odds: NDArray[np.float32]
+    messages: NDArray[np.float32]
+    forward: NDArray[np.float32]
+    spare: NDArray[np.float32]
+    sums: NDArray[np.float32]
+    spins: NDArray[np.uint8]
+
+    @classmethod
+    def of(cls, layout: Layout, values: int, order: int) -> "Scratch":
+        table, longest = values ** (2 * order) + _PADDING, int(np.diff(layout.strip_starts).max())
+        messages = len(layout.steps) // 2 * values ** (order + 1)
+        sizes = (
+            layout.entries,
+            layout.entries,
+            messages,
+            (longest + 2) * table,
+            7 * table,
+            3 * len(layout.strip_starts),
+        )
+        return cls._make([*map(new_lanes, sizes), np.zeros((LANES, len(layout.steps) // 2 + 1), np.uint8)])
+
+
+@kernel
+def run_sweeps(
+    values: tuple[int, ...],
+    layout: Layout,
+    orders: NDArray[np.int64],
+    downwards: bool,
+    jobs: Jobs,
+    work: Scratch,
+    likelihoods: NDArray[np.float64],
+    corrections: NDArray[np.uint8],
+) -> None:
+    """Sweep to and fro, once for each of the rising ``orders``, and ``downwards`` first or not.
+
+    Each job's likelihood is written as a mantissa and a power of two. If ``corrections`` has rows, each
+    gets the qubit values of a likely error set of the job's class.
+    """
+    strips = len(layout.strip_starts) - 1
+    for first in range(0, len(jobs.shots), LANES):
+        _fill_odds(values, layout, jobs, first, work.odds)
+        _fill(row_address(work.messages, 0), len(layout.steps) // 2 * len(values) ** (orders[0] + 1))
+        for sweep, order in enumerate(orders):
+            is_last, odds = sweep == len(orders) - 1, row_address(work.odds, 0)
+            if sweep and order > orders[sweep - 1]:
+                _raise_order(work.messages, len(layout.steps) // 2, len(values), orders[sweep - 1], order)
+            if not is_last and _heat(jobs, first, sweep, work):
+                odds = row_address(work.hot_odds, 0)
+            down = downwards != (sweep % 2 == 1)
+            for index in range(strips):
+                strip = index if down else strips - 1 - index
+                steps = layout.steps[layout.strip_starts[strip] : layout.strip_starts[strip + 1]]
+                _sweep_strip(
+                    values, order, steps, down, odds, work, row_address(work.sums, 3 * strip) * is_last
+                )
+        for lane in range(min(LANES, len(jobs.shots) - first)):
+            # The runs that start a strip or a row hold spins that do not exist, and were summed over too.
+            mantissa, exponent = 1.0, -float(strips * orders[-1] * (len(values) // 2))
+            for strip in range(strips):
+                ratio = np.float64(work.sums[3 * strip, lane]) / work.sums[3 * strip + 1, lane]
+                mantissa, doublings = math.frexp(mantissa * ratio)
+                exponent += doublings + np.float64(work.sums[3 * strip + 2, lane])
+            likelihoods[first + lane, 0], likelihoods[first + lane, 1] = mantissa, exponent
+        if len(corrections):
+            spins = work.spins[: min(LANES, len(jobs.shots) - first)]
+            walk_back(values, orders[-1], layout, down, work.odds, work.messages, work.forward, spins)
+            for lane in range(len(spins)):
+                _add_spins(layout, jobs, first + lane, spins[lane], corrections[first + lane])
+
+
+@helper
+def _fill(address: int, entries: int) -> None:
+    for entry in range(entries):
+        store(address + entry * VECTOR_BYTES, filled(1))
+
+
+@helper
+def _sum(address: int, entries: int) -> Any:
+    total = filled(0)
+    for entry in range(entries):
+        total = total + load(Singles(), address + entry * VECTOR_BYTES)
+    return total
+
+
+@helper
+def _fill_odds(
+    values: tuple[int, ...], layout: Layout, jobs: Jobs, first: int, odds: NDArray[np.float32]
+) -> None:
+    """Write the odds of each qubit in each lane, if each value is added to the job's error set there."""
+    count = len(values)
+    for lane in range(LANES):
+        job = min(first + lane, len(jobs.shots) - 1)
+        errors, logical = jobs.errors[jobs.shots[job]], jobs.logicals[jobs.classes[job]]
+        own = jobs.odds[jobs.shots[job] if len(jobs.odds) > 1 else 0]
+        for place in range(len(layout.qubits)):
+            qubit = layout.qubits[place]
+            error = errors[qubit] ^ logical[qubit]
+            for value in range(count):
+                odds[np.uint64(place * count + value), lane] = own[qubit, np.uint8(error ^ value)]
+    _fill(row_address(odds, count * len(layout.qubits)), layout.entries - count * len(layout.qubits))
+    for product in range(len(layout.products)):
+        table, start, previous, new, last = layout.products[product]
+        for entry in range(count**3):
+            value = previous * (entry % count) ^ new * (entry // count % count) ^ last * (entry // count**2)
+            both = load(Singles(), row_address(odds, table + entry)) * load(
+                Singles(), row_address(odds, start + value)
+            )
+            store(row_address(odds, table + entry), maximum(both, ODDS_FLOOR))
+
+
+@helper
+def _add_spins(
+    layout: Layout, jobs: Jobs, job: int, spins: NDArray[np.uint8], out: NDArray[np.uint8]
+) -> None:
+    errors, logical, held = jobs.errors[jobs.shots[job]], jobs.logicals[jobs.classes[job]], layout.spins
+    for qubit in range(len(out)):
+        added = spins[held[qubit, 0]] ^ spins[held[qubit, 1]] ^ spins[held[qubit, 2]]
+        out[qubit] = errors[qubit] ^ logical[qubit] ^ added
+
+
+@helper
+def _heat(jobs: Jobs, first: int, sweep: int, work: Scratch) -> bool:
+    """Write the odds to a sweep's power, roughly. Return False, and write nothing, if every power is 1."""
+    is_hot = False
+    for lane in range(LANES):
+        shot = jobs.shots[min(first + lane, len(jobs.shots) - 1)]
+        work.spare[0, lane] = jobs.powers[shot if len(jobs.powers) > 1 else 0, sweep]
+        is_hot |= work.spare[0, lane] != 1
+    power = load(Singles(), row_address(work.spare, 0))
+    for entry in range(len(work.odds) if is_hot else 0):
+        store(
+            row_address(work.hot_odds, entry),
+            exp2(log2(load(Singles(), row_address(work.odds, entry))) * power),
+        )
+    return is_hot
+
+
+@helper
+def _raise_order(messages: NDArray[np.float32], spins: int, values: int, low: int, high: int) -> None:
+    """Rewrite each message as a chain of higher order, which ignores its oldest spins."""
+    small, large = values ** (low + 1), values ** (high + 1)
+    for spin in range(spins - 1, -1, -1):
+        for entry in range(large - 1, -1, -1):
+            chance = load(Singles(), row_address(messages, spin * small + (entry & small - 1)))
+            store(row_address(messages, spin * large + entry), chance)
+
+
+@helper
+def _factor(step: NDArray[np.int64], odds: int) -> tuple[int, int, int, int]:
+    return odds + step[FACTOR], step[PREVIOUS], step[NEW], step[LAST]
+
+
+@helper
+def _sweep_strip(
+    values: tuple[int, ...],
+    order: int,
+    steps: NDArray[np.int64],
+    down: bool,
+    odds: int,
+    work: Scratch,
+    sums: int,
+) -> None:
+    """Renew the far row's message.
+
+    At the address ``sums``, unless it is 0, write the strip's sum, the row's, and the exponent of their
+    ratio.
+    """
+    runs = 1 << order * (len(values) // 2)
+    table_bytes, message_bytes = (runs * runs + _PADDING) * VECTOR_BYTES, runs * len(values) * VECTOR_BYTES
+    allow_interrupt(8 * runs * runs * len(steps))
+    messages, kept, spare = (
+        row_address(work.messages, 0),
+        row_address(work.forward, 0),
+        row_address(work.spare, 0),
+    )
+
+    # Only the table before a far step is read again. The others take turns in two places, and stay in the
+    # cache.
+    table, other, scale, doublings = spare, spare + table_bytes, filled(TABLE_TOP), filled(0)
+    source = kept if steps[0, LOWER] == down else table
+    _fill(source, runs * runs)
+    for index in range(len(steps)):
+        step = steps[index]
+        is_far = step[LOWER] == down
+        kept += table_bytes * is_far
+        table, other = other, table
+        target = kept if index + 1 < len(steps) and steps[index + 1, LOWER] == down else table
+        arguments = source, target, messages + step[SPIN] * message_bytes, scale, _factor(step, odds)
+        largest = far_step(values, order, arguments) if is_far else near_step(values, order, arguments)
+        source, scale, doublings = target, inverse_power_of_two(largest, TABLE_TOP), doublings - log2(scale)
+    if sums:
+        store(sums, _sum(source, runs * runs))
+
+    run_bytes = runs * VECTOR_BYTES
+    later, earlier = spare + 2 * table_bytes, spare + 2 * table_bytes + run_bytes
+    overlap, next_overlap, sent = earlier + run_bytes, earlier + 2 * run_bytes, earlier + 3 * run_bytes
+    _fill(table, runs * runs)
+    _fill(later, runs)
+    _fill(overlap, runs)
+    scale, later_scale, overlap_scale = filled(TABLE_TOP), filled(1), filled(TABLE_TOP)
+    for index in range(len(steps) - 1, -1, -1):
+        step = steps[index]
+        message, factor = messages + step[SPIN] * message_bytes, _factor(step, odds)
+        arguments = table, other, message, scale, factor
+        if step[LOWER] == down:
+            largest, kept = far_step_back(values, order, arguments), kept - table_bytes
+            renewing = kept, table, message, sent if sums else message, later, earlier, later_scale, factor
+            later_scale = inverse_power_of_two(renew_message(values, order, renewing), 1.0)
+            later, earlier = earlier, later
+            if sums:
+                doublings = doublings + log2(overlap_scale)
+                top = overlap_step(values, order, (message, sent, overlap, next_overlap, overlap_scale))
+                overlap, next_overlap, overlap_scale = (
+                    next_overlap,
+                    overlap,
+                    inverse_power_of_two(top, TABLE_TOP),
+                )
+        else:
+            largest = near_step_back(values, order, arguments)
+        table, other, scale = other, table, inverse_power_of_two(largest, TABLE_TOP)
+    if sums:
+        store(sums + VECTOR_BYTES, _sum(overlap, runs))
+        store(sums + 2 * VECTOR_BYTES, doublings)
