@@ -57,6 +57,15 @@ run_large() {
     report 0.091
 }
 
+run_strips() {
+    local ours=(--decoders ptas-approx-ml --max_errors 1e9)
+    sweep "${ours[@]}" --noise bitflip --distances 21 31 51 71 --max_shots 2e4 \
+        --probabilities 0.103 0.106 0.109 0.112 0.115
+    sweep "${ours[@]}" --noise depolarising --distances 15 21 31 41 --max_shots 8000 \
+        --probabilities 0.179 0.184 0.189 0.194 0.199
+    report 0.109
+}
+
 # Chromobius crosses at a lower p, so each decoder has its own range.
 run_phenomenological() {
     local grid=(--noise phenomenological --distances 5 7 9 --max_errors 2000)
@@ -91,7 +100,7 @@ run_readme() {
     colour-ptas report "$csv" --out docs/pictures/comparison.png >/dev/null
 }
 
-all=(bitflip depolarising large phenomenological rare worst readme)
+all=(bitflip depolarising large strips phenomenological rare worst readme)
 blocks=()
 while [[ $# -gt 0 && $1 != -* ]]; do
     if ! declare -F "run_$1" >/dev/null; then
