@@ -27,8 +27,8 @@ class Stage(NamedTuple):
 STAGES = {
     2: (
         Stage(Run((2, 2), (1.33,)), margin=0.25),
-        Stage(Run((2, 2, 3, 3), (1.1, 1.25, 1.55)), margin=0.02),
-        Stage(Run((2, 3, 3, 3, 4), (1.15, 1.3, 1.55, 1.9))),
+        Stage(Run((2, 2, 3, 3, 3), (1.1, 1.25, 1.45, 1.8)), margin=0.02),
+        Stage(Run((2, 3, 3, 3, 4), (1.15, 1.35, 1.65, 2.0))),
     ),
     4: (
         Stage(Run((1, 2, 2), (1.5, 2.0)), margin=0.015),
@@ -82,7 +82,9 @@ def _sectors_apart(sweeper: Sweeper, errors: NDArray[np.uint8], odds: Odds) -> E
             known = sweeper.run(stages[-1].run, 0, *arguments, walk_back=True)[1][:, :, None] << rare
             pairs = np.take_along_axis(odds.of_shots(shots).odds, known ^ np.array([0, 1 << common]), axis=2)
             given = pairs[:, :, 1] / pairs[:, :, 0].astype(np.float64)
-            found = _run_stages(sweeper, STAGES[2], bits[common][shots] ^ (given > 1), _binary_odds(given))[0]
+            found = _run_stages(
+                sweeper, STAGES[2], bits[common][shots] ^ (given > 1).view(np.uint8), _binary_odds(given)
+            )[0]
             logs[common][shots] = found
             is_open[common][shots] = np.arange(found.shape[1]) == found.argmax(axis=1, keepdims=True)
     both = (logs[1][:, :, None] + logs[0][:, None]).reshape(len(errors), -1) * odds.stretch[:, None]
