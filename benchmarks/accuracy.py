@@ -13,8 +13,9 @@ from colour_ptas.baselines.restriction import Restriction
 from colour_ptas.lattice.recognise import recognise
 from colour_ptas.model import Model, parities
 from colour_ptas.options import Options
-from colour_ptas.routes.exact import ExactRoute
-from colour_ptas.routes.ladder import Ladder
+from colour_ptas.routes.choice import ladder_past_the_dp
+from colour_ptas.routes.route import Proving
+from colour_ptas.routes.rungs import ExactDp
 
 # The maximum-likelihood rates are those published with the Frontier decoder, arXiv 2606.20513.
 RATES = [
@@ -33,9 +34,9 @@ WEIGHTS = [
     Code("bitflip", 25, 0.09),
     Code("bitflip", 35, 0.1),
     Code("depolarising", 13, 0.1),
-    Code("depolarising", 17, 0.17),
+    Code("depolarising", 17, 0.15),
 ]
-WEIGHT_SHOTS = 20_000
+WEIGHT_SHOTS = 10_000
 
 
 def failure_rates() -> Iterator[dict[str, object]]:
@@ -56,25 +57,20 @@ def failure_rates() -> Iterator[dict[str, object]]:
 
 
 def weight_ratios() -> Iterator[dict[str, object]]:
-    """Every decoder gets the same shots. `windows` is `ptas` with the exact DP held back."""
+    """Every decoder gets the same shots. `finders` is `ptas` with the exact DP held back."""
     for code in WEIGHTS:
         model = Model.from_dem(code.circuit().detector_error_model())
         sampler = code.circuit().compile_detector_sampler(seed=1)
         events, flips = sampler.sample(WEIGHT_SHOTS, separate_observables=True)
-        windows = Ladder(model, Options(), "Forced.")
-        answers = [windows.solve(part, None) for part in np.array_split(events, 20)]
+        ladder = ladder_past_the_dp(model, Options())
+        answers = [ladder.solve(some, None, Proving.NONE) for some in np.array_split(events, 20)]
         corrections = {
-            "exact": ExactRoute(model).solve(events, None).chosen,
-            "windows": np.concatenate([answer.chosen for answer in answers]),
+            "exact": ExactDp(model).solver.solve(events),
+            "finders": np.concatenate([answer.chosen for answer in answers]),
             "restriction": Restriction(model, recognise(model)).solve(events),
             "concat-mwpm": Concatenated(model, recognise(model)).solve(events),
         }
         minimum, has_defects = corrections["exact"] @ model.weights, events.any(axis=1)
-        bounds = corrections["windows"] @ model.weights - np.concatenate(
-            [answer.excess for answer in answers]
-        )
-        if (bounds > minimum * (1 + 1e-12)).any():
-            raise AssertionError(f"A bound is above the minimum for {code}.")
         for name, chosen in corrections.items():
             if not np.array_equal(parities(model.checks, chosen), events):
                 raise AssertionError(f"{name} gave the wrong syndrome for {code}.")

@@ -7,15 +7,12 @@ import sys
 
 import numpy as np
 from harness import BATCH, Code, load, save
-from numpy.typing import NDArray
 from unequal import spread
 
-from colour_ptas.dp.exact import ShotWeights
 from colour_ptas.model import Model, parities
 from colour_ptas.options import Options
-from colour_ptas.routes.exact import ExactRoute
-from colour_ptas.routes.ladder import Ladder
-from colour_ptas.routes.route import Answer
+from colour_ptas.routes.choice import ladder_past_the_dp
+from colour_ptas.routes.rungs import ExactDp
 
 # The code, its weights and its shots. A shot near the threshold costs as much as a hundred others.
 MIX = [
@@ -43,26 +40,19 @@ MIX = [
 ROUNDING = 1e-12
 
 
-class UncappedLadder(Ladder):
-    """The decoder caps a bound at its correction's weight, which could hide one that is too high."""
-
-    def bounded(self, chosen: NDArray[np.bool_], bound: NDArray[np.float64], weights: ShotWeights) -> Answer:
-        return Answer(chosen, self.weigh(chosen, weights) - bound)
-
-
 def measure(code: Code, weights: str, shots: int) -> dict[str, object]:
     """Shots with no defect are left out of the last three counts."""
     dem = code.circuit().detector_error_model()
     dem = spread(dem) if weights == "unequal" else dem
     model, sampler = Model.from_dem(dem), dem.compile_sampler(seed=1)
-    exact, ladder = ExactRoute(model), UncappedLadder(model, Options(), "Forced.")
+    exact, ladder = ExactDp(model).solver, ladder_past_the_dp(model, Options())
     batches = []
     for start in range(0, shots, 4 * BATCH):
         events = sampler.sample(min(4 * BATCH, shots - start))[0]
         chosen, excess = ladder.solve(events, None)
         if not np.array_equal(parities(model.checks, chosen), events):
             raise AssertionError(f"The ladder gave the wrong syndrome for {code}.")
-        weight, minimum = ladder.weigh(chosen, None), exact.weigh(exact.solve(events, None).chosen, None)
+        weight, minimum = ladder.weigh(chosen, None), ladder.weigh(exact.solve(events), None)
         batches.append(np.stack([weight - excess, minimum, weight, events.any(axis=1)]))
     bound, minimum, weight, has_defects = np.hstack(batches)
     slack, busy = ROUNDING * minimum, has_defects > 0

@@ -17,7 +17,7 @@ from matplotlib.figure import Figure
 import colour_ptas
 from colour_ptas.cli.files import error_model, parse, read_stim_text
 from colour_ptas.decoder import model_of
-from colour_ptas.routes.schedule import SCHEDULE
+from colour_ptas.routes.schedule import ENSEMBLE
 from colour_ptas.search.ensemble import Ensemble
 
 DISCARDED_PERCENT = (0, 1, 2, 5, 10)
@@ -57,7 +57,7 @@ def exact_and_estimated():
     events = circuit.compile_detector_sampler(seed=1).sample(PLOTTED_SHOTS)
     events = events[events.any(axis=1)]  # empty shots would count one easy case many times
     # The decoder would choose the DP, so call the ensemble itself.
-    ensemble = Ensemble(model_of(decoder), SCHEDULE.ensemble)
+    ensemble = Ensemble(model_of(decoder), ENSEMBLE)
     estimated = ensemble.estimate_gap(events, None, ensemble.correct(events, None))
     return decoder.complementary_gap(events), estimated
 

@@ -13,11 +13,11 @@ from numpy.typing import ArrayLike, NDArray
 from colour_ptas.error_lines import ErrorLines, circuit_dem, read_check_matrix, read_dem
 from colour_ptas.model import Model
 from colour_ptas.model.batches import Batch, Chunk
-from colour_ptas.model.shots import UnexplainedShot, pack, renumbered, single_shot, unpack
+from colour_ptas.model.shots import UnexplainedShot, pack, single_shot, unpack
 from colour_ptas.options import Likelihood, Offsets, Options
 from colour_ptas.routes.choice import Routes
 from colour_ptas.routes.classes import MAX_CLASS_OBSERVABLES
-from colour_ptas.routes.route import Route, Solver
+from colour_ptas.routes.route import Proving
 from colour_ptas.search.tally import total_flips
 from colour_ptas.solutions import Solutions, UnprovedWarning
 
@@ -181,20 +181,9 @@ class Decoder:
         route = self._routes.for_decoding(batch.reweighted)
 
         def predict(chunk: Chunk) -> NDArray:
-            if not batch.reweighted:
-                settled, flips = route.settle(chunk.packed)
-                if len(rest := np.flatnonzero(~settled)):
-                    unsettled = chunk._replace(packed=chunk.packed[rest])
-                    with renumbered(rest):
-                        chosen = self._solve(route, route.decide, unsettled)[0]
-                    flips[rest] = total_flips(chosen, route.model.flips)
-            elif route.heuristic:
-                chosen = route.correct(unpack(chunk.packed, route.model.num_detectors), chunk.weights)
-                flips = total_flips(_allowed(chosen, chunk), route.model.flips)
-            else:
-                flips = total_flips(self._solve(route, route.decide, chunk)[0], route.model.flips)
-            if route.heuristic and chunk.packed.any():
-                self._warn_once(route)
+            flips, unproved = route.predict(chunk.packed, chunk.weights)
+            if not self._has_warned and any(True for _ in unproved):
+                self._warn()
             flips ^= chunk.default_flips
             return pack(flips) if bit_packed_predictions else flips
 
@@ -220,14 +209,20 @@ class Decoder:
     ) -> Solutions:
         """Return each shot's errors, their weight and a lower bound. Arguments are as for `decode_batch`."""
         batch = Batch(self._lines, shots, bit_packed_shots, weights, erasures)
-        route = self._routes.for_decoding(batch.reweighted)
+        route, options = self._routes.for_decoding(batch.reweighted), self._options
         observables = np.empty((len(batch), self.num_observables), dtype=np.uint8)
         weight, bound, proved = np.empty(len(batch)), np.empty(len(batch)), np.empty(len(batch), dtype=bool)
 
         def errors_of(chunk: Chunk) -> NDArray:
-            chosen, weight[chunk.rows], bound[chunk.rows], proved[chunk.rows] = self._solve(
-                route, route.solve, chunk
+            answer = route.solve(unpack(chunk.packed, route.model.num_detectors), chunk.weights)
+            chosen = answer.chosen
+            if chunk.weights is not None:  # a route chooses a ruled-out error only if nothing else will do
+                UnexplainedShot.raise_first((chosen & np.isinf(chunk.weights)).any(axis=1))
+            weight[chunk.rows], bound[chunk.rows], proved[chunk.rows] = route.appraise(
+                answer, chunk.weights, options.epsilon
             )
+            if options.seeks_proofs and not self._has_warned and not proved[chunk.rows].all():
+                self._warn()
             observables[chunk.rows] = total_flips(chosen, route.model.flips) ^ chunk.default_flips
             errors = np.zeros((len(chosen), self.num_errors), dtype=bool)
             np.put_along_axis(errors, chunk.lines, chosen, axis=1)
@@ -299,33 +294,19 @@ class Decoder:
             np.empty(len(batch)), batch, route.model, lambda chunk: route.gap(chunk.packed, chunk.weights)
         )
 
-    def _solve(self, route: Route, solver: Solver, chunk: Chunk) -> tuple[NDArray, NDArray, NDArray, NDArray]:
-        """Return the chosen mechanisms, their weight, its lower bound, and whether that proves it."""
-        answer = solver(unpack(chunk.packed, route.model.num_detectors), chunk.weights)
-        _allowed(answer.chosen, chunk)
-        epsilon = self._options.epsilon
-        weight, bound, proved = route.appraise(answer, chunk.weights, epsilon)
-        if not route.certain and not proved.all():
-            self._warn_once(route)
-        return answer.chosen, weight, bound, proved
-
-    def _warn_once(self, route: Route) -> None:
-        if self._has_warned:
-            return
-        self._has_warned, within = True, f"within 1 + {self._options.epsilon:g} of the minimum weight"
-        if route.heuristic:
-            fact = (
-                "Corrections on this model are heuristic: its windows are small, so few shots with many "
-                f"errors can be proved {within}, and decode_batch does not try. Count the unproved shots"
-            )
-        else:
-            fact = f"A shot was not proved {within}; it keeps its best correction. Count such shots"
-        advice = "with solve_batch or 'ptas-audit', or prove them all with strict=True or 'ptas-strict'."
+    def _warn(self) -> None:
+        self._has_warned = True
+        message = (
+            f"A shot was not proved within 1 + {self._options.epsilon:g} of the minimum weight, so its "
+            "correction is heuristic. Count such shots with solve_batch or 'ptas-audit', which try harder "
+            "than decode_batch, or prove them all with strict=True or 'ptas-strict'. This decoder will not "
+            "warn again."
+        )
         # Point at the caller, however many of this module's methods lie between.
         frame, stacklevel = inspect.currentframe(), 1
         while frame and frame.f_globals is globals():
             frame, stacklevel = frame.f_back, stacklevel + 1
-        warnings.warn(f"{fact} {advice} This decoder will not warn again.", UnprovedWarning, stacklevel)
+        warnings.warn(message, UnprovedWarning, stacklevel)
 
 
 def model_of(decoder: Decoder) -> Model:
@@ -333,17 +314,10 @@ def model_of(decoder: Decoder) -> Model:
     return decoder._routes.model
 
 
-def compile_ahead(decoder: Decoder) -> None:
-    """Compile all that `decode_batch` can need, so that sinter does not count it as decoding time."""
+def compile_ahead(decoder: Decoder, proving: Proving = Proving.CHEAP) -> None:
+    """Build all that a shot can need, so that sinter does not count it as decoding time."""
     decoder.decode(model_of(decoder).default_syndrome)
-    decoder._routes.main.compile()
-
-
-def _allowed(chosen: NDArray[np.bool_], chunk: Chunk) -> NDArray[np.bool_]:
-    """A route chooses an error that a shot's weights rule out only if nothing else explains the shot."""
-    if chunk.weights is not None:
-        UnexplainedShot.raise_first((chosen & np.isinf(chunk.weights)).any(axis=1))
-    return chosen
+    decoder._routes.main.compile(proving)
 
 
 def _fill(results: NDArray, batch: Batch, model: Model, of_chunk: Callable[[Chunk], NDArray]) -> NDArray:

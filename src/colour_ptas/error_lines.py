@@ -18,6 +18,8 @@ MAX_QUBITS = 1_000_000
 MAX_TARGETS = 20_000_000
 # Above MAX_TARGETS, since it is held against an estimate, made before equal errors are merged.
 MAX_FLIPS = 2 * MAX_TARGETS
+# Local errors flip few detectors each. Past both of these, the graph of detectors is too dense to work on.
+MAX_DETECTOR_PAIRS, MAX_PAIRS_PER_MECHANISM = 5_000_000, 50
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,6 +103,15 @@ def check_size(source: stim.DetectorErrorModel | stim.Circuit) -> None:
     _check_limit("observables", source.num_observables, MAX_OBSERVABLES)
     if isinstance(source, stim.Circuit):
         _check_flips(source)
+
+
+def check_sparse(checks: scipy.sparse.csc_array) -> None:
+    pairs = int((np.diff(checks.indptr).astype(np.int64) ** 2).sum())
+    if pairs > (limit := max(MAX_DETECTOR_PAIRS, MAX_PAIRS_PER_MECHANISM * checks.shape[1])):
+        raise ValueError(
+            f"The model's errors link {pairs:,} pairs of detectors; the limit is {limit:,}. "
+            "This decoder is built for local noise, whose errors flip a few detectors each."
+        )
 
 
 def _check_flips(circuit: stim.Circuit) -> None:

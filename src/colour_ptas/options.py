@@ -43,6 +43,11 @@ class Options:
             )
 
     @property
+    def seeks_proofs(self) -> bool:
+        """Whether the decoder aims to prove each shot within 1 + epsilon, and so warns if it cannot."""
+        return not self.maximum_likelihood and self.portals is None
+
+    @property
     def approximate(self) -> bool:
         return isinstance(self.maximum_likelihood, str) and self.maximum_likelihood == "approximate"
 

@@ -15,6 +15,7 @@ from colour_ptas.baselines.sinter import ConcatMwpmDecoder, RestrictionDecoder
 from colour_ptas.decoder import Decoder, compile_ahead, model_of
 from colour_ptas.model.shots import pack
 from colour_ptas.options import NAMED_OPTIONS, Likelihood, Offsets, Options
+from colour_ptas.routes.route import Proving
 from colour_ptas.solutions import UnprovedWarning
 
 
@@ -75,7 +76,7 @@ class _CompiledAudit(sinter.CompiledSampler):
         self._decoder = (
             Decoder.from_stim_circuit(task.circuit) if dem is None else Decoder.from_detector_error_model(dem)
         )
-        compile_ahead(self._decoder)
+        compile_ahead(self._decoder, Proving.FULL)
         self._decoder.solve(model_of(self._decoder).default_syndrome)
         self._sampler = task.circuit.compile_detector_sampler()
 

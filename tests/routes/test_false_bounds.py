@@ -6,17 +6,18 @@ import pytest
 from colour_ptas import Decoder
 from colour_ptas.lattice.triangle import triangle
 from colour_ptas.matching.bounds import MatchingBounds
-from colour_ptas.options import Options
-from colour_ptas.routes import exact, last_resort
-from colour_ptas.routes.bounds import Bounds
-from colour_ptas.routes.ladder import Ladder
+from colour_ptas.model.shots import pack
+from colour_ptas.routes import last_resort
+from colour_ptas.routes.choice import exact_ladder
+from colour_ptas.routes.progress import Progress
+from colour_ptas.routes.route import Answer
 from colour_ptas.routes.schedule import PlanLimits
 from colour_ptas.search.tanner import tanner_graph
 from colour_ptas.windows.scale import Scale
 
 from support import oracles
+from support.ladders import dp_held_back, use_windows_before_the_dp
 from support.random_models import colour_code, model_from
-from support.schedules import SMALL_WINDOWS
 
 
 def reported():
@@ -25,21 +26,20 @@ def reported():
 
 @pytest.mark.parametrize("weight", [1e-200, 3.0, 1e300])
 def test_only_rounding_may_lift_a_bound_above_the_weight(weight):
-    route, chosen = exact.ExactRoute(model_from([[1]], [1])), np.ones((1, 1), dtype=bool)
-    weights = np.array([[weight]])
-    assert route.bounded(chosen, weights[0] * (1 + 1e-13), weights).excess.tolist() == [0]
+    chosen, weights = np.ones((1, 1), dtype=bool), np.array([weight])
+    assert Answer.of(chosen, weights, weights * (1 + 1e-13)).excess.tolist() == [0]
     for bound in (weight * (1 + 1e-11), np.inf):
         with reported():
-            route.bounded(chosen, np.array([bound]), weights)
+            Answer.of(chosen, weights, np.array([bound]))
 
 
 @pytest.mark.parametrize("before_the_dp", [False, True])
 def test_a_false_bound_from_windows(before_the_dp, monkeypatch):
     model, round_up = colour_code(13), Scale.round_up
     syndromes = oracles.sample_syndromes(model.checks, 0.03, 20, 0)[1]
-    monkeypatch.setattr(exact, "SCHEDULE", SMALL_WINDOWS)
+    use_windows_before_the_dp(monkeypatch)
     monkeypatch.setattr(Scale, "round_up", lambda self, steps: 1.001 * round_up(self, steps))
-    route = exact.ExactRoute(model, cheap_windows=True) if before_the_dp else Ladder(model, Options(), "")
+    route = exact_ladder(model) if before_the_dp else dp_held_back(model)
     with reported():
         route.solve(syndromes, None)
 
@@ -58,10 +58,16 @@ def test_highs_may_miss_the_minimum_only_by_its_tolerance(surplus, is_false, mon
     stabiliser = np.flatnonzero(checks.toarray()[0])
     light, heavy = (np.isin(np.arange(7), half) for half in np.split(stabiliser, 2))
     weights = np.select([light, heavy], [1, 1 + surplus], 9)
-    known = Bounds(tanner_graph(checks), light[None].copy(), weights[None], 0)
+    known = Progress(
+        model_from(checks, weights),
+        tanner_graph(checks),
+        pack(oracles.syndromes_of(checks, light[None])),
+        None,
+        0,
+    )
     known.offer(shot, light[None])
     monkeypatch.setattr(last_resort, "lightest_below", lambda *_: heavy)
-    arguments = checks, oracles.syndromes_of(checks, light[None]), known, shot, np.zeros((2, 7))
+    arguments = known, shot, np.zeros((2, 7))
     if is_false:
         with reported():
             last_resort.close_gap(*arguments, PlanLimits(0.01, 1, 0), at_any_cost=True)

@@ -2,20 +2,19 @@
 
 import pickle
 import warnings
+from unittest import mock
 
 import numpy as np
 import pytest
 
 from colour_ptas import Decoder, UnprovedWarning
 from colour_ptas.decoder import model_of
-from colour_ptas.dp.plan import TooWide
 from colour_ptas.model import Model
-from colour_ptas.options import Options
-from colour_ptas.routes import gaps, ladder
-from colour_ptas.routes.exact import ExactRoute
-from colour_ptas.routes.schedule import SCHEDULE
+from colour_ptas.routes import choice, schedule, window_rungs
+from colour_ptas.strips.planar import NotPlanar
 
 from support import oracles
+from support.ladders import dp_alone, dp_held_back
 from support.random_models import colour_code, noisy_circuit, random_weights, reweighted, sampled
 
 pytestmark = pytest.mark.filterwarnings("ignore::colour_ptas.UnprovedWarning", "error::RuntimeWarning")
@@ -30,7 +29,11 @@ def decoder():
 
 
 def ensemble_first(model, **options):
-    return ladder.Ladder(model, Options(**options), "", schedule=SCHEDULE._replace(additions_like_ensemble=0))
+    with (
+        mock.patch.object(schedule, "WINDOW_SIZES", {}),
+        mock.patch.object(choice, "StripSolver", side_effect=NotPlanar("")),
+    ):
+        return dp_held_back(model, **options)
 
 
 def test_every_single_fault_of_stims_colour_code_is_corrected(decoder):
@@ -42,8 +45,8 @@ def test_decode_batch_gives_solve_batchs_answer_with_no_bound_work(decoder, monk
     weights = np.random.default_rng(0).uniform(-1, 9, (len(SHOTS), decoder.num_errors))
     calls = [{}, {"weights": weights}, {"erasures": weights < -0.8}]
     expected = [decoder.solve_batch(SHOTS, **call).observables for call in calls]
-    monkeypatch.setattr(ladder, "LiftedCover", None)
-    monkeypatch.setattr(ladder, "DualAscent", None)
+    monkeypatch.setattr(window_rungs, "LiftedCover", None)
+    monkeypatch.setattr(window_rungs, "DualAscent", None)
     copy = pickle.loads(pickle.dumps(decoder))
     for call, flips in zip(calls, expected, strict=True):
         assert (copy.decode_batch(SHOTS, **call) == flips).all()
@@ -102,7 +105,7 @@ def test_bounds_never_pass_the_exact_minimum(seed):
     model = colour_code(7, noise="depolarising") if seed % 2 else circuit_level
     model = reweighted(model, random_weights(rng, model.num_mechanisms))
     errors, syndromes = oracles.sample_syndromes(model.checks, 0.04, 24, seed)
-    route, exact = ensemble_first(model), ExactRoute(model)
+    route, exact = ensemble_first(model), dp_alone(model)
     for weights in (None, np.array([random_weights(rng, model.num_mechanisms) for _ in errors])):
         chosen, excess = route.solve(syndromes, weights)
         minimum = route.weigh(exact.solve(syndromes, weights).chosen, weights)
@@ -126,7 +129,7 @@ def test_strict_proves_the_minimum():
     assert not excess.any()
     assert "heuristic" not in " ".join(route.describe())
     assert (oracles.syndromes_of(model.checks, chosen) == shots).all()
-    minimum = ExactRoute(model).solve(shots, None).chosen @ model.weights
+    minimum = dp_alone(model).solve(shots, None).chosen @ model.weights
     np.testing.assert_allclose(chosen @ model.weights, minimum)
 
 
@@ -142,12 +145,7 @@ def test_the_gap_is_exact_where_the_dp_fits_and_tracks_it_where_it_is_held_back(
 
     true = gaps_of(exact=True)
     assert (gaps_of(exact=False) == true).all()
-
-    class HeldBack(gaps.ClassRoute):
-        def __init__(self, model):
-            raise TooWide("Held back.")
-
-    monkeypatch.setattr(gaps, "ClassRoute", HeldBack)
+    monkeypatch.setattr(choice, "_exact_or_strips", mock.Mock(side_effect=NotPlanar("")))
     estimate = gaps_of(exact=False)
     # The correction is a minimum, so no rival can be nearer than the true one.
     assert (estimate >= true - 1e-9).all()

@@ -11,21 +11,16 @@ from colour_ptas import Decoder, UnprovedWarning
 from colour_ptas.lattice.triangle import triangle
 from colour_ptas.model import Model
 from colour_ptas.model.shots import pack
-from colour_ptas.options import Options
-from colour_ptas.routes import window_rungs
-from colour_ptas.routes.exact import ExactRoute
-from colour_ptas.routes.ladder import Ladder
-from colour_ptas.routes.route import is_proved
+from colour_ptas.routes import rungs, window_rungs
+from colour_ptas.routes.components import ComponentsRoute
+from colour_ptas.routes.ladder import Ladder, Rung
+from colour_ptas.routes.route import Proving, is_proved
 
 from support import oracles
-from support.lattice_models import hexagonal_torus, square_octagon_torus
+from support.ladders import dp_alone, dp_held_back, use_small_windows
+from support.lattice_models import depolarising, hexagonal_torus, square_octagon_torus
 from support.random_models import colour_code, random_weights, reweighted, sampled, seeds
-from support.schedules import SMALL_WINDOWS
 from support.strings import string_errors
-
-
-def forced(model, epsilon=0.01, strict=False):
-    return Ladder(model, Options(epsilon, strict=strict), "Forced.")
 
 
 def bare(checks, weights):
@@ -38,7 +33,7 @@ def checked_bounds(route, syndromes, weights=None):
     chosen, excess = route.solve(syndromes, weights)
     assert (oracles.syndromes_of(route.model.checks, chosen) == syndromes).all()
     weight = route.weigh(chosen, weights)
-    minimum = route.weigh(ExactRoute(route.model).solve(syndromes, weights).chosen, weights)
+    minimum = route.weigh(dp_alone(route.model).solve(syndromes, weights).chosen, weights)
     assert (weight - excess <= minimum * (1 + 1e-12)).all()
     return weight, excess, minimum
 
@@ -50,14 +45,14 @@ def test_bounds_never_pass_the_exact_minimum_on_colour_codes(seed):
     model = colour_code(15) if seed % 3 else colour_code(7, noise="depolarising")
     model = reweighted(model, random_weights(rng, model.num_mechanisms))
     _, syndromes = oracles.sample_syndromes(model.checks, rng.uniform(0.01, 0.3), 16, seed)
-    weight, _, minimum = checked_bounds(forced(model, epsilon=0), syndromes)
+    weight, _, minimum = checked_bounds(dp_held_back(model, epsilon=0), syndromes)
     assert weight.sum() <= 1.05 * minimum.sum()
 
 
 @pytest.mark.parametrize("checks", [hexagonal_torus(9), square_octagon_torus(6)], ids=["toric", "4.8.8"])
 def test_models_with_no_recognised_lattice(checks):
     _, syndromes = oracles.sample_syndromes(checks, 0.05, 64, 1)
-    weight, excess, _ = checked_bounds(forced(bare(checks, np.ones(checks.shape[1]))), syndromes)
+    weight, excess, _ = checked_bounds(dp_held_back(bare(checks, np.ones(checks.shape[1]))), syndromes)
     assert is_proved(weight, excess, 0.01).mean() > 0.9
 
 
@@ -67,29 +62,29 @@ def test_per_shot_weights_with_erased_and_impossible_errors():
     weights = np.where(np.arange(40)[:, None] % 2, 2.0, rng.uniform(1, 4, errors.shape))
     weights[rng.random(errors.shape) < 0.1] = 0
     weights[~errors & (rng.random(errors.shape) < 0.3)] = np.inf
-    weight, excess, _ = checked_bounds(forced(model), syndromes, weights)
+    weight, excess, _ = checked_bounds(dp_held_back(model), syndromes, weights)
     assert is_proved(weight, excess, 0.01).mean() > 0.9
     weights[3] = np.inf
     with pytest.raises(ValueError, match=r"shot 3\."):
-        forced(model).solve(syndromes, weights)
+        dp_held_back(model).solve(syndromes, weights)
 
 
 @pytest.mark.parametrize("epsilon", [0, 0.0001])
 def test_strict_proves_what_windows_cannot(epsilon):
     model = reweighted(colour_code(13), np.random.default_rng(3).uniform(1, 3, 127))
     _, syndromes = oracles.sample_syndromes(model.checks, 0.1, 8, 3)
-    assert not is_proved(*checked_bounds(forced(model, epsilon), syndromes)[:2], epsilon).all()
-    assert is_proved(*checked_bounds(forced(model, epsilon, strict=True), syndromes)[:2], epsilon).all()
+    assert not is_proved(*checked_bounds(dp_held_back(model, epsilon), syndromes)[:2], epsilon).all()
+    assert is_proved(*checked_bounds(dp_held_back(model, epsilon, strict=True), syndromes)[:2], epsilon).all()
 
 
 @pytest.mark.parametrize("per_shot", [False, True])
-def test_answers_ignore_batch_and_order_through_the_local_levels(per_shot):
+def test_answers_ignore_batch_and_order_through_every_rung(per_shot, monkeypatch):
+    use_small_windows(monkeypatch)
     model, rng = colour_code(15), np.random.default_rng(4)
     errors, syndromes = oracles.sample_syndromes(model.checks, np.linspace(0, 0.15, 90)[:, None], 90, 4)
     weights = rng.uniform(1, 3, errors.shape) if per_shot else None
-    route = Ladder(model, Options(), "", schedule=SMALL_WINDOWS)
+    route = dp_held_back(model)
     checked_bounds(route, syndromes, weights)
-    assert len(route._windows._hierarchies) == len(SMALL_WINDOWS.levels)
     chosen, excess = route.solve(syndromes, weights)
     for some in (rng.permutation(90), np.arange(60, 90, 4), [88], [0]):
         again = route.solve(syndromes[some], weights[some] if per_shot else None)
@@ -98,58 +93,111 @@ def test_answers_ignore_batch_and_order_through_the_local_levels(per_shot):
 
 
 @pytest.mark.parametrize("per_shot", [False, True])
-def test_proving_levels_prove_more_and_never_change_the_flips(per_shot):
+def test_provers_prove_more_and_never_change_a_correction(per_shot, monkeypatch):
+    use_small_windows(monkeypatch)
     model, rng = colour_code(15), np.random.default_rng(7)
     errors, syndromes = oracles.sample_syndromes(model.checks, 0.13, 200, 7)
     weights = np.where(~errors & (rng.random(errors.shape) < 0.2), np.inf, 1.0) if per_shot else None
-    first, second = SMALL_WINDOWS.levels
-    weak = SMALL_WINDOWS._replace(levels=(first,), matched_tiers=0, shortfall_for_matching=np.inf)
-    free = Ladder(model, Options(), "", schedule=weak._replace(levels=(first, second)))
-    route = Ladder(model, Options(), "", schedule=weak._replace(proving_levels=(second,)))
-    decided, solved = route.decide(syndromes, weights), route.solve(syndromes, weights)
-    flips = oracles.syndromes_of(model.flips, decided.chosen)
-    assert (oracles.syndromes_of(model.flips, solved.chosen) == flips).all()
-    assert (oracles.syndromes_of(model.flips, free.solve(syndromes, weights).chosen) != flips).any()
-    assert (checked_bounds(route, syndromes, weights)[1] == 0).sum() > (decided.excess == 0).sum()
+    route = dp_held_back(model)
+    none, cheap, full = (route.solve(syndromes, weights, proving) for proving in Proving)
+    assert (none.chosen == full.chosen).all()
+    assert (none.excess == 0).sum() < (cheap.excess == 0).sum() < (full.excess == 0).sum()
+    checked_bounds(route, syndromes, weights)
+    flips, unproved = route.predict(pack(syndromes), weights)
+    assert (flips == oracles.syndromes_of(model.flips, full.chosen)).all()
+    assert list(unproved) == np.flatnonzero(cheap.excess).tolist()
 
 
-def test_far_levels_decide_just_the_shots_that_are_far_from_a_proof():
+class Spy(Rung):
+    """A prover that proves every shot but some, and notes those that it is given."""
+
+    def __init__(self, hopeless):
+        self.hopeless, self.seen = hopeless, []
+
+    def run(self, known, shots):
+        self.seen += shots.tolist()
+        known.raise_to(shots, np.where(np.isin(shots, self.hopeless), 0, known.weight[shots]))
+
+    def describe(self):
+        return "a spy"
+
+
+def test_decode_batch_proves_until_it_must_warn_and_never_again():
+    model = colour_code(7)
+    shots, spy = oracles.sample_syndromes(model.checks, 0.3, 2000, 0)[1], Spy(hopeless=[])
+    decoder = Decoder.from_check_matrix(model.checks, faults_matrix=model.flips)
+    ladder = Ladder(model, 0.01, [], [rungs.BeliefEnsemble(model)], [spy], [Spy(hopeless=None)])
+    decoder._routes.main = ComponentsRoute(model, 0.01, lambda _: ladder)
+    with warnings.catch_warnings(action="error"):
+        flips = decoder.decode_batch(shots)
+    assert spy.seen == list(range(2000))
+    spy.hopeless, spy.seen = [100, 1500], []
+    with pytest.warns(UnprovedWarning):
+        assert (decoder.decode_batch(shots) == flips).all()
+    assert 100 < len(spy.seen) < 500
+    spy.seen = []
+    with warnings.catch_warnings(action="error"):
+        assert (decoder.decode_batch(shots) == flips).all()
+    assert spy.seen == ladder.rungs[Proving.FULL][0].seen == []
+    assert "Prover: a spy" in decoder.describe()
+
+
+def test_provers_are_built_when_needed_or_when_compiled_ahead(monkeypatch):
+    use_small_windows(monkeypatch)
+    built, build_cover = [], window_rungs.build_cover
+    monkeypatch.setattr(
+        window_rungs, "build_cover", lambda *a, **k: built.append(a[1]) or build_cover(*a, **k)
+    )
     model = colour_code(17)
-    syndromes = oracles.sample_syndromes(model.checks, 0.11, 128, 3)[1]
-    first, second = SMALL_WINDOWS.levels
-    near = SMALL_WINDOWS._replace(levels=(first,), shortfall_for_matching=np.inf, matched_tiers=0)
-    both = near._replace(far_levels=(second._replace(min_shortfall=1.5),))
-    before, after = (Ladder(model, Options(0), "", schedule=s).decide(syndromes, None) for s in (near, both))
-    far = before.excess > 1.5 * model.weights[0]
-    assert before.excess[~far].any()
-    assert (after.excess == before.excess)[~far].all()
-    assert after.excess[far].sum() < 0.7 * before.excess[far].sum()
-    assert oracles.syndromes_of(model.flips, before.chosen ^ after.chosen)[far].any()
+    route, packed = dp_held_back(model, 0), pack(oracles.sample_syndromes(model.checks, 0.11, 128, 3)[1])
+    route.describe()
+    unproved = route.predict(packed, None).unproved
+    assert built == [1]
+    route.compile(Proving.CHEAP)
+    assert built == [1, 2]
+    assert list(unproved)
+    assert built == [1, 2]
 
 
-def test_ordinary_shots_build_no_windows_once_compiled(monkeypatch):
-    model = colour_code(17)
-    far = SMALL_WINDOWS.levels[1]._replace(crowding=1, min_shortfall=100)
-    schedule = SMALL_WINDOWS._replace(far_levels=(far,), additions_like_matching=10**9)
-    route = Ladder(model, Options(0), "", schedule=schedule)
-    route.compile()
-    monkeypatch.setattr(window_rungs, "build_cover", lambda *_, **__: pytest.fail("It built a cover."))
-    assert route.decide(oracles.sample_syndromes(model.checks, 0.11, 128, 3)[1], None).excess.any()
+@pytest.mark.parametrize(("distance", "p", "noise"), [(25, 0.1, "bitflip"), (13, 0.15, "depolarising")])
+def test_the_finders_alone_nearly_always_reach_the_minimum(distance, p, noise):
+    circuit = colour_ptas.code_capacity_circuit(distance, p, noise=noise)
+    model, shots = Model.from_dem(circuit.detector_error_model()), sampled(circuit, 400)[0]
+    found, minimum = (
+        route(model).solve(shots, None, Proving.NONE).chosen.sum(axis=1) for route in (dp_held_back, dp_alone)
+    )
+    assert (found == minimum).mean() >= 0.99
 
 
-def test_crowded_levels_run_only_where_the_largest_windows_do_not_fit():
-    model = colour_code(9, noise="depolarising")
-    syndromes = oracles.sample_syndromes(model.checks, 0.055, 64, 8)[1]
-    first, second = SMALL_WINDOWS.levels
-    crowded = second._replace(crowding=1)
-    spare = {"crowded_levels": (crowded,), "crowded_proving_levels": (crowded._replace(patience=8),)}
+def test_of_classes_that_tie_in_weight_the_likelier_wins():
+    circuit = colour_ptas.code_capacity_circuit(9, 0.17, noise="depolarising")
+    model, decoder = Model.from_dem(circuit.detector_error_model()), Decoder.from_stim_circuit(circuit)
+    shots = sampled(circuit, 1500)[0]
+    shots = shots[(decoder.complementary_gap(shots) < 1e-9) & (shots.mean(axis=1) > 0.3)]
+    chances = decoder.class_probabilities(shots)
 
-    def excess(schedule):
-        return checked_bounds(Ladder(model, Options(0), "", schedule=schedule), syndromes)[1]
+    def is_likeliest(route):
+        return oracles.as_integers(route.predict(pack(shots), None).flips) == chances.argmax(axis=1)
 
-    assert (excess(SMALL_WINDOWS._replace(**spare)) == excess(SMALL_WINDOWS)).all()
-    too_wide = SMALL_WINDOWS._replace(levels=(first, second._replace(max_additions=1)))
-    assert (excess(too_wide._replace(**spare)) == 0).sum() > (excess(too_wide) == 0).sum()
+    assert is_likeliest(dp_alone(model)).mean() < 0.7 < 0.9 < is_likeliest(dp_held_back(model)).mean()
+
+
+@pytest.mark.parametrize(("distance", "pauli"), [(41, [1]), (21, [1, 0, 0]), (21, [0, 0, 1])])
+def test_half_of_a_logical_is_corrected_and_proved(distance, pauli):
+    checks = triangle(distance).check_matrix.toarray()
+    checks = checks if len(pauli) == 1 else depolarising(checks)
+    errors = np.kron(pauli, string_errors(distance, distance // 2, 30, 0))
+    found = Decoder.from_check_matrix(checks).solve_batch(oracles.syndromes_of(checks, errors))
+    assert (found.weight == distance // 2).all()
+    assert found.proved.all()
+
+
+@pytest.mark.filterwarnings("ignore::colour_ptas.UnprovedWarning")
+def test_no_floor_on_a_large_code():
+    circuit = colour_ptas.code_capacity_circuit(151, 0.08)
+    decoder, (shots, flips) = Decoder.from_stim_circuit(circuit), sampled(circuit, 200)
+    decoder._has_warned = True
+    assert (decoder.decode_batch(shots) == flips).all()
 
 
 @pytest.mark.parametrize("epsilon", [0.01, 1])
@@ -158,10 +206,12 @@ def test_quiet_shots_get_the_exact_dps_flips_whether_settled_or_solved(distance,
     model = colour_code(distance, noise=noise)
     model = reweighted(model, np.random.default_rng(5).uniform(2, 3, model.num_mechanisms))
     syndromes = oracles.sample_syndromes(model.checks, 0.025, 400, 5)[1]
-    route = Ladder(model, Options(epsilon), "", schedule=SMALL_WINDOWS)
-    settled, flips = route.settle(pack(syndromes))
+    route = dp_held_back(model, epsilon)
+    known = route._start(pack(syndromes), None, flips_only=True)
+    route.rungs[0][0].run(known, np.arange(400))
+    settled, flips = known.settled, known.flips
     assert 0.3 < settled.mean() < 1
-    assert (flips == ExactRoute(model).predict(pack(syndromes), None))[settled].all()
+    assert (flips == dp_alone(model).predict(pack(syndromes), None).flips)[settled].all()
     assert (flips == oracles.syndromes_of(model.flips, route.solve(syndromes, None).chosen))[settled].all()
 
 
@@ -176,7 +226,6 @@ def test_decode_batch_agrees_with_solve_batch_on_quiet_and_loud_shots_past_the_d
     errors[-6:, -codes[-1].shape[1] :] = string_errors(41, 20, 6, seed=6)
     decoder = Decoder.from_check_matrix(checks, faults_matrix=flips)
     shots = oracles.syndromes_of(checks, errors)
-    assert 0.5 < decoder._routes.main.settle(pack(shots[:, :-1]))[0].mean() < 1
     found = decoder.solve_batch(shots).observables
     assert (decoder.decode_batch(shots) == found).all()
     assert (found[:, -1] == oracles.syndromes_of(flips, errors)[:, -1]).all()
@@ -188,7 +237,7 @@ def test_decode_batch_agrees_with_solve_batch_on_quiet_and_loud_shots_past_the_d
 
 def test_depolarising_corrections_stay_near_their_bounds_close_to_the_threshold():
     circuit = colour_ptas.code_capacity_circuit(21, 0.16, noise="depolarising")
-    route = forced(Model.from_dem(circuit.detector_error_model()))
+    route = dp_held_back(Model.from_dem(circuit.detector_error_model()))
     chosen, excess = route.solve(sampled(circuit, 64)[0], None)
     assert is_proved(route.weigh(chosen, None), excess, 0.05).mean() > 0.9
 
@@ -230,7 +279,7 @@ def test_noisy_measurements_get_true_bounds():
         before_measure_flip_probability=0.03,
     )
     model = Model.from_dem(circuit.detector_error_model())
-    weight, excess, _ = checked_bounds(forced(model), sampled(circuit, 64)[0])
+    weight, excess, _ = checked_bounds(dp_held_back(model), sampled(circuit, 64)[0])
     assert is_proved(weight, excess, 0.01).mean() > 0.5
 
 

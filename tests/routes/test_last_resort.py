@@ -8,17 +8,18 @@ import scipy.sparse
 from hypothesis import given, settings
 
 from colour_ptas.lattice.triangle import triangle
+from colour_ptas.model.shots import pack
 from colour_ptas.routes import highs
-from colour_ptas.routes.bounds import Bounds
 from colour_ptas.routes.integer_program import lightest_below
 from colour_ptas.routes.last_resort import close_gap
-from colour_ptas.routes.schedule import SCHEDULE, PlanLimits
+from colour_ptas.routes.progress import Progress
+from colour_ptas.routes.schedule import COOLING, LAST_RESORT, PlanLimits
 from colour_ptas.search.tanner import tanner_graph
 from colour_ptas.windows.cover import build_cover
 from colour_ptas.windows.dual_ascent import DualAscent
 
 from support import oracles
-from support.random_models import random_checks, random_weights, seeds
+from support.random_models import model_from, random_checks, random_weights, seeds
 
 
 @given(seeds)
@@ -41,13 +42,16 @@ def test_the_last_resort_proves_a_shot_from_any_start(by_highs, seed):
     checks, epsilon = triangle(5).check_matrix, [0, 0.01, 0.3][seed % 3]
     weights = random_weights(rng, 19)
     errors, syndromes = oracles.sample_syndromes(checks, 0.3, 1, seed)
-    known, shot = Bounds(tanner_graph(checks), errors.copy(), weights[None], epsilon), np.arange(1)
+    known, shot = (
+        Progress(model_from(checks, weights), tanner_graph(checks), pack(syndromes), None, epsilon),
+        np.arange(1),
+    )
     known.offer(shot, errors)
-    ascent = DualAscent(build_cover(checks, 0), errors, known.scale.steps, SCHEDULE.cooling)
-    ascent.advance(int(rng.integers(1, 30)))
+    ascent = DualAscent(build_cover(checks, 0), errors, known.scale.steps)
+    ascent.advance(COOLING.schedule(int(rng.integers(1, 30)), 0))
     bounds = known.scale.round_up(next(ascent.conditional_bounds()))
-    limits = PlanLimits(0.01, 1, 0) if by_highs else SCHEDULE.last_plan
-    close_gap(checks, syndromes, known, shot, bounds, limits, at_any_cost=True)
+    limits = PlanLimits(0.01, 1, 0) if by_highs else LAST_RESORT[6]
+    close_gap(known, shot, bounds, limits, at_any_cost=True)
     assert not known.unproved(shot)[0]
     assert (oracles.syndromes_of(checks, known.chosen) == syndromes).all()
     assert known.bound[0] <= oracles.brute_force_minimum(checks, weights, syndromes)[0] * (1 + 1e-9)

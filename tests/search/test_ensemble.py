@@ -6,7 +6,7 @@ from hypothesis import given
 
 from colour_ptas.model import Model
 from colour_ptas.model.shots import UnexplainedShot
-from colour_ptas.routes.schedule import SCHEDULE
+from colour_ptas.routes.schedule import ENSEMBLE
 from colour_ptas.search.ensemble import Ensemble
 
 from support import oracles
@@ -19,9 +19,7 @@ def test_any_matrix_gets_a_correction_or_names_its_first_unexplained_shot(seed):
     rng = np.random.default_rng(seed)
     checks = random_checks(rng)
     size = checks.shape[1]
-    ensemble = Ensemble(
-        model_from(checks, random_weights(rng, size), rng.random((2, size)) < 0.3), SCHEDULE.ensemble
-    )
+    ensemble = Ensemble(model_from(checks, random_weights(rng, size), rng.random((2, size)) < 0.3), ENSEMBLE)
     syndromes = oracles.sample_syndromes(checks, 0.3, 12, seed)[1]
     syndromes[rng.integers(12)] = rng.random(checks.shape[0]) < 0.5
     weights = rng.choice([0, 1e-300, 1, 2.5, 1e6, 1e290, np.inf], (12, size))
@@ -40,7 +38,7 @@ def test_any_matrix_gets_a_correction_or_names_its_first_unexplained_shot(seed):
 @pytest.mark.parametrize("reweighted", [False, True])
 def test_an_answer_ignores_its_batch_its_order_and_its_thread(reweighted):
     model = Model.from_dem(noisy_circuit(5, 3, 0.005).detector_error_model())
-    ensemble = Ensemble(model, SCHEDULE.ensemble)
+    ensemble = Ensemble(model, ENSEMBLE)
     errors, syndromes = oracles.sample_syndromes(model.checks, 0.01, 23, 0)
     weights = np.random.default_rng(1).uniform(0, 9, errors.shape)
 

@@ -6,11 +6,10 @@ import scipy.sparse
 from hypothesis import given
 
 import colour_ptas
-from colour_ptas.jit import VECTOR_BYTES
 from colour_ptas.lattice.triangle import triangle
 from colour_ptas.model.shots import pack
-from colour_ptas.routes import exact
-from colour_ptas.routes.exact import ExactRoute
+from colour_ptas.routes import schedule
+from colour_ptas.routes.choice import exact_ladder
 from colour_ptas.search.quiet import QuietSearch
 
 from support import oracles
@@ -38,6 +37,12 @@ def test_a_settled_shot_has_the_one_lightest_class(seed):
     assert (class_minimum(syndromes, flip) < class_minimum(syndromes, 1 - flip)).all()
 
 
+def settled_by_first_rung(ladder, shots):
+    known = ladder._start(pack(shots), None, flips_only=True)
+    ladder.rungs[0][0].run(known, np.arange(len(shots)))
+    return known.settled, known.flips
+
+
 @pytest.mark.parametrize(
     ("distance", "p", "noise", "least"),
     [(21, 0.001, "bitflip", 0.99), (25, 0.02, "bitflip", 0.5), (13, 0.03, "depolarising", 0.5)],
@@ -45,20 +50,18 @@ def test_a_settled_shot_has_the_one_lightest_class(seed):
 def test_most_quiet_shots_are_settled_and_agree_with_solve_batch(distance, p, noise, least):
     circuit = colour_ptas.code_capacity_circuit(distance, p, noise=noise)
     decoder, (shots, _) = colour_ptas.Decoder.from_stim_circuit(circuit), sampled(circuit, 3000)
-    route = ExactRoute(colour_code(distance, p, noise))
-    assert route._settle_quiet(route._quiet_search, pack(shots))[0].mean() > least
+    assert settled_by_first_rung(exact_ladder(colour_code(distance, p, noise)), shots)[0].mean() > least
     assert (decoder.decode_batch(shots) == decoder.solve_batch(shots).observables).all()
 
 
 def test_a_few_stragglers_get_a_longer_search(monkeypatch):
-    route, circuit = ExactRoute(colour_code(25, 0.01)), colour_ptas.code_capacity_circuit(25, 0.01)
-    per_step = route._solver.plan.additions // VECTOR_BYTES // 1000
-    schedule = exact.SCHEDULE._replace(additions_per_quiet_step=per_step, short_quiet_steps=0)
-    monkeypatch.setattr(exact, "SCHEDULE", schedule)
-    settle = functools.partial(route._settle_quiet, route._quiet_search)
+    route, circuit = exact_ladder(colour_code(25, 0.01)), colour_ptas.code_capacity_circuit(25, 0.01)
+    route.rungs[0][0]._steps = 1000
+    monkeypatch.setattr(schedule, "SHORT_QUIET_STEPS", 0)
+    settle = functools.partial(settled_by_first_rung, route)
     shots, flips = sampled(circuit, 2000)
-    stragglers = np.flatnonzero(~settle(pack(shots))[0])
-    settled, found = map(np.concatenate, zip(*(settle(pack(shots[[i]])) for i in stragglers), strict=True))
+    stragglers = np.flatnonzero(~settle(shots)[0])
+    settled, found = map(np.concatenate, zip(*(settle(shots[[i]]) for i in stragglers), strict=True))
     assert settled.any()
     assert (found[settled] == flips[stragglers][settled]).all()
 

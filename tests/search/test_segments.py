@@ -4,13 +4,13 @@ import scipy.sparse
 from hypothesis import given
 
 from colour_ptas.model import Model
-from colour_ptas.routes.exact import ExactRoute
-from colour_ptas.routes.schedule import SCHEDULE
+from colour_ptas.routes.schedule import ENSEMBLE
 from colour_ptas.search import ensemble as ensemble_module
 from colour_ptas.search.ensemble import Ensemble
 from colour_ptas.search.segments import cut_into_segments
 
 from support import oracles
+from support.ladders import dp_alone
 from support.random_models import noisy_circuit, sampled, seeds
 
 
@@ -50,8 +50,8 @@ def test_a_long_circuit_gets_nearly_its_minimum_in_any_batch(long_memory, reweig
     weights = np.tile(model.weights, (len(syndromes), 1))
     if reweighted:
         weights *= np.random.default_rng(0).uniform(0.5, 1.5, weights.shape)
-    ensemble, own = Ensemble(model, SCHEDULE.ensemble), weights if reweighted else None
-    chosen, lightest = ensemble.correct(syndromes, own), ExactRoute(model).solve(syndromes, own).chosen
+    ensemble, own = Ensemble(model, ENSEMBLE), weights if reweighted else None
+    chosen, lightest = ensemble.correct(syndromes, own), dp_alone(model).solve(syndromes, own).chosen
     assert (oracles.syndromes_of(model.checks, chosen) == syndromes).all()
     assert weights[chosen].sum() <= 1.002 * weights[lightest].sum()
     some = [7, 3, 20]
@@ -67,7 +67,7 @@ def test_work_on_a_shot_grows_linearly_with_its_rounds(monkeypatch):
 
     def members_per_detector(rounds):
         circuit = noisy_circuit(5, rounds, 0.0005)
-        ensemble = Ensemble(Model.from_dem(circuit.detector_error_model()), SCHEDULE.ensemble)
+        ensemble = Ensemble(Model.from_dem(circuit.detector_error_model()), ENSEMBLE)
         syndromes = sampled(circuit, 60)[0]
         ensemble.correct(syndromes[:0], None)  # finds the distance, once
         work.clear()

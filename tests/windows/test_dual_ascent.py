@@ -4,7 +4,7 @@ from hypothesis import given
 
 from colour_ptas import Decoder
 from colour_ptas.lattice.triangle import triangle
-from colour_ptas.routes.schedule import SCHEDULE
+from colour_ptas.routes.schedule import COOLING
 from colour_ptas.windows.cover import FIRST_SLOT, LAST_SLOT, build_cover
 from colour_ptas.windows.dual_ascent import DualAscent
 from colour_ptas.windows.multipliers import ONE
@@ -22,7 +22,7 @@ def test_single_check_windows_bound_any_matrix(seed):
     errors, syndromes = oracles.sample_syndromes(checks, 0.3, 20, seed)
     scale = Scale.of(weights[None])
     bounds = scale.round_up(
-        DualAscent(build_cover(checks, 0), errors, scale.steps, SCHEDULE.cooling).advance(30)
+        DualAscent(build_cover(checks, 0), errors, scale.steps).advance(COOLING.schedule(30, 2))
     )
     assert (bounds <= oracles.brute_force_minimum(checks, weights, syndromes) * (1 + 1e-12)).all()
 
@@ -32,9 +32,9 @@ def test_the_bound_is_the_plain_sum_of_minima_and_holds_for_any_shares(spread):
     checks, rng = triangle(5).check_matrix, np.random.default_rng(spread)
     cover, steps = build_cover(checks, 0), rng.integers(0, 2000, (1, 19)).astype(np.int16)
     errors, syndromes = oracles.sample_syndromes(checks, 0.3, 16, 0)
-    ascent = DualAscent(cover, errors, steps, SCHEDULE.cooling)
+    ascent = DualAscent(cover, errors, steps)
     ascent._multipliers += rng.integers(-spread, spread, ascent._multipliers.shape).astype(np.int16)
-    bounds = ascent.advance(1)
+    bounds = ascent.advance(COOLING.schedule(1, 2))
     assert (bounds <= oracles.brute_force_minimum(checks, steps[0], syndromes)).all()
     for shot, start in enumerate(errors):
         multipliers = ascent._multipliers[0, :, shot].astype(int)
@@ -54,8 +54,8 @@ def test_conditional_bounds_hold_with_each_column_off_and_on(seed):
     checks = random_checks(rng)
     steps = rng.integers(0, 3000, (1, checks.shape[1])).astype(np.int16)
     errors, syndromes = oracles.sample_syndromes(checks, 0.3, 3, seed)
-    ascent = DualAscent(build_cover(checks, 0), errors, steps, SCHEDULE.cooling)
-    plain = ascent.advance(20)
+    ascent = DualAscent(build_cover(checks, 0), errors, steps)
+    plain = ascent.advance(COOLING.schedule(20, 2))
     symptoms, totals = oracles.every_error_set(checks, steps[0])
     members = np.arange(len(totals))[:, None] >> np.arange(checks.shape[1]) & 1
     for shot, bounds in enumerate(ascent.conditional_bounds()):
@@ -71,14 +71,14 @@ def test_windows_of_one_shape_share_a_plan():
     assert len(cover.up.steps) < (len(cover.columns) - len(cover.windows)) / 10
 
 
-def test_crowded_and_rough_windows_give_true_bounds_and_crowding_tightens_them():
+def test_overlapping_and_hard_windows_give_true_bounds_and_overlap_tightens_them():
     checks, steps = triangle(11).check_matrix, np.full((1, 91), ONE, dtype=np.int16)
     errors, syndromes = oracles.sample_syndromes(checks, 0.12, 32, 0)
     exact = ONE * Decoder.from_check_matrix(checks).solve_batch(syndromes).errors.sum(axis=1)
-    plain, crowded, rough = (
-        DualAscent(build_cover(checks, 2, **kind), errors, steps, SCHEDULE.cooling).advance(150)
-        for kind in ({}, {"crowding": 1}, {"rough": True})
+    plain, overlapping, hard = (
+        DualAscent(build_cover(checks, 2, **kind), errors, steps).advance(COOLING.schedule(150, 2))
+        for kind in ({}, {"overlap": 1}, {"soft": False})
     )
-    assert (np.array([plain, crowded, rough]) <= exact).all()
-    assert crowded.sum() > plain.sum()
-    assert rough.sum() > 0.98 * plain.sum()
+    assert (np.array([plain, overlapping, hard]) <= exact).all()
+    assert overlapping.sum() > plain.sum()
+    assert hard.sum() > 0.98 * plain.sum()

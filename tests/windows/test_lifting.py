@@ -1,7 +1,7 @@
 import numpy as np
 from hypothesis import given
 
-from colour_ptas.routes.schedule import SCHEDULE
+from colour_ptas.routes.schedule import COOLING
 from colour_ptas.windows.dual_ascent import DualAscent
 from colour_ptas.windows.lifting import LiftedCover
 from colour_ptas.windows.scale import Scale
@@ -13,8 +13,8 @@ from support.random_models import model_from, random_checks, random_weights, see
 
 def lifted_bounds(checks, sectors, radius, weights, errors):
     lifted, scale = LiftedCover(checks, sectors.astype(np.int32), radius, 2**15), Scale.of(weights[None])
-    ascent = DualAscent(lifted.cover, *lifted.lift(errors, scale.steps), SCHEDULE.cooling)
-    return scale.round_up(ascent.advance(70))
+    ascent = DualAscent(lifted.cover, *lifted.lift(errors, scale.steps))
+    return scale.round_up(ascent.advance(COOLING.schedule(70, 2)))
 
 
 @given(seeds)

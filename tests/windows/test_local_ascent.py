@@ -5,24 +5,23 @@ import pytest
 from hypothesis import given, settings
 
 from colour_ptas.lattice.triangle import triangle
-from colour_ptas.routes.exact import ExactRoute
 from colour_ptas.windows import local_ascent
 from colour_ptas.windows.cover import FIRST_SLOT, LAST_SLOT, _balls, build_cover
-from colour_ptas.windows.dual_ascent import DualAscent
+from colour_ptas.windows.dual_ascent import Cooling, DualAscent
 from colour_ptas.windows.hierarchy import Hierarchy
 from colour_ptas.windows.local_ascent import LocalAscent
 from colour_ptas.windows.multipliers import ONE
 
 from support import oracles
+from support.ladders import dp_alone
 from support.random_models import model_from, random_checks, seeds
-from support.schedules import COOLING
 
-ROUNDS = COOLING.schedule(0, COOLING.rounds, 1)
+ROUNDS = Cooling(hot=0.1, cold=0.005, long_step=0.2, short_step=0.07, momentum=0.85).schedule(14, 1)
 
 
 def hierarchies(checks, radii):
     covers = [build_cover(checks, radius) for radius in radii]
-    return [Hierarchy(checks, covers[: count + 1], 0.5) for count in range(len(covers))]
+    return [Hierarchy(checks, covers[: count + 1]) for count in range(len(covers))]
 
 
 @functools.cache
@@ -32,8 +31,8 @@ def on_triangle(distance, radii):
 
 
 def started(levels, errors, steps, rounds=3, disturb=None):
-    ascent = DualAscent(levels[0].cover, errors, steps, COOLING)
-    ascent.advance(rounds)
+    ascent = DualAscent(levels[0].cover, errors, steps)
+    ascent.advance(ROUNDS[:rounds])
     if disturb:
         ascent._multipliers[:] = disturb(ascent._multipliers.astype(int)).clip(-(2**15), 2**15 - 1)
         ascent._bounds()
@@ -68,7 +67,7 @@ def test_the_bound_is_the_plain_sum_of_minima_for_any_multipliers_and_across_han
     for count, windows in enumerate(levels, 1):
         # The correction changes between calls, as it does in the ladder.
         errors = errors ^ oracles.syndromes_of(checks.T, rng.random(syndromes.shape) < 0.1)
-        bounds, cover = ascent.advance(windows, ROUNDS, 10, np.arange(5), errors, steps), windows.cover
+        bounds, cover = ascent.advance(windows, ROUNDS, np.arange(5), errors, steps), windows.cover
         assert (bounds <= exact).all()
         assert ascent.state.multipliers[:, windows.in_largest[windows.window_of_slot]].any()
         for shot, multipliers in enumerate(ascent.state.multipliers.astype(int)):
@@ -95,14 +94,14 @@ def test_the_bound_never_passes_brute_force_on_any_matrix(seed):
     minimum = oracles.brute_force_minimum(checks, steps[0], syndromes)
     for windows in [*levels, levels[-1]]:
         some = rng.permutation(40)[:30]
-        assert (ascent.advance(windows, ROUNDS, 10, some, errors[some], steps) <= minimum[some]).all()
+        assert (ascent.advance(windows, ROUNDS, some, errors[some], steps) <= minimum[some]).all()
 
 
 @pytest.fixture(scope="module")
 def solved():
     checks, levels = on_triangle(15, (1, 2, 3))
     syndromes = oracles.sample_syndromes(checks, 0.09, 70, 0)[1]
-    lightest = ExactRoute(model_from(checks, np.ones(checks.shape[1]))).solve(syndromes, None).chosen
+    lightest = dp_alone(model_from(checks, np.ones(checks.shape[1]))).solve(syndromes, None).chosen
     return levels, lightest, np.full((1, checks.shape[1]), ONE, dtype=np.int16)
 
 
@@ -110,7 +109,7 @@ def climb(levels, chosen, steps):
     """Return the bounds after each level, and the last state."""
     ascent, shots, bounds = started(levels, chosen, steps), np.arange(len(chosen)), []
     for windows in levels:
-        bounds += [ascent.advance(windows, ROUNDS, 10, shots, chosen, steps) for _ in range(2)][-1:]
+        bounds += [ascent.advance(windows, ROUNDS, shots, chosen, steps) for _ in range(2)][-1:]
     return np.array(bounds), ascent.state
 
 
@@ -140,7 +139,7 @@ def test_only_windows_near_a_disagreement_run(monkeypatch):
     monkeypatch.setattr(local_ascent, "run_pairs", lambda *call: runs.append(call[-1]) or run_pairs(*call))
     for windows in levels:
         before = ascent.state.multipliers.copy()
-        assert (ascent.advance(windows, ROUNDS, 10, np.arange(2), chosen, steps) <= 0).all()
+        assert (ascent.advance(windows, ROUNDS, np.arange(2), chosen, steps) <= 0).all()
         touched = np.unique(windows.window_of_slot[chosen[1, windows.cover.columns]])
         assert not runs[-1][0].any()
         assert runs[-1][1, touched].any()

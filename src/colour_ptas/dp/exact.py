@@ -115,6 +115,10 @@ class ExactSolver:
             roots[redo] = self._float_roots(packed[redo], self._counts)
         return roots * self._unit
 
+    def distance(self) -> float:
+        """Return the weight of the lightest set that flips an observable and no detector."""
+        return float(self.class_weights(np.zeros((1, 0), dtype=np.uint8))[0, 1:].min(initial=np.inf))
+
     def class_surprisals(self, packed: NDArray[np.uint8], weights: ShotWeights = None) -> NDArray[np.float64]:
         """Return -ln P(syndrome and class), shape ``(shots, classes)``."""
         log_odds = self._weights[None] if weights is None else weights

@@ -73,3 +73,11 @@ def plan_from_tree(checks: scipy.sparse.csc_array, flips: scipy.sparse.csc_array
     if not uses_each_node_once or (tree.max(axis=1) >= columns + np.arange(len(tree))).any():
         raise ValueError(f"The tree does not join {columns} columns, children before parents.")
     return Plan(tree, *find_joins(column_symptoms(checks, flips), flips.shape[0], tree))
+
+
+def describe_plans(plans: list[Plan]) -> list[str]:
+    additions, memory = sum(plan.additions for plan in plans), sum(plan.table_bytes for plan in plans)
+    return [
+        f"Cost: {additions:,} additions a shot (2^{math.log2(max(additions, 1)):.1f})",
+        f"Memory: at most {math.ceil(memory / 1e5) / 10:,} MB of tables",
+    ]

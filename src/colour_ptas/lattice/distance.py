@@ -12,8 +12,7 @@ from colour_ptas.model import Model
 def distance_bound(model: Model, lattice: Lattice) -> float:
     """Bound the weight of any set that flips an observable and no detector. Return 0 if none is known.
 
-    If no stabiliser flips an observable, such a set is a logical operator in some sector, and so touches at
-    least d qubits.
+    If no stabiliser flips an observable, such a set is a logical operator in some sector.
     """
     code, flips = lattice.triangle, model.flips.astype(np.int64)
     rebuilt = scipy.sparse.csc_array(flips.shape, dtype=np.int64)
@@ -25,6 +24,11 @@ def distance_bound(model: Model, lattice: Lattice) -> float:
     # Each mechanism must flip just the observables of its faces.
     if ((rebuilt + flips).data % 2).any():
         return 0
-    qubits, lightest = lattice.coupling.max(axis=1), np.full(len(code.faces), np.inf)
+    return lightest_logical(model, lattice)
+
+
+def lightest_logical(model: Model, lattice: Lattice) -> float:
+    """Bound the weight of any logical operator of the triangle, which touches at least d qubits."""
+    qubits, lightest = lattice.coupling.max(axis=1), np.full(len(lattice.triangle.faces), np.inf)
     np.minimum.at(lightest, qubits[qubits >= 0], model.weights[qubits >= 0])
-    return math.fsum(np.sort(lightest)[: code.distance])
+    return math.fsum(np.sort(lightest)[: lattice.triangle.distance])

@@ -1,20 +1,17 @@
-"""Lower bounds and corrections from matching, which sees strings of any length.
+"""Lower bounds from matching, which sees strings of any length.
 
 With Y errors there are three views of a shot, each a bit-flip problem on the triangle: the two sectors,
 and their sum, in which Y errors cancel. Every X, Y or Z error shows in exactly two of them.
 """
 
-import itertools
-
 import numpy as np
 from numpy.typing import NDArray
 
 from colour_ptas.lattice.recognise import Lattice
-from colour_ptas.matching.classes import Classes
-from colour_ptas.matching.code import lightest
-from colour_ptas.matching.graph import STEPS, whole_steps
-from colour_ptas.matching.sectors import Sectors
-from colour_ptas.model import Model
+from colour_ptas.lattice.triangle import Triangle
+from colour_ptas.matching.code import COLOURS, ColourCode, RestrictedLattice
+from colour_ptas.matching.graph import BOUNDARY, STEPS, incidence, whole_steps
+from colour_ptas.model import Model, parities
 
 # Matchings are exact sums of whole steps. This covers the few roundings on the way to steps and back.
 _ROUNDING = 1 - 2.0**-48
@@ -22,43 +19,48 @@ _ROUNDING = 1 - 2.0**-48
 _VIEW_CLASSES = np.array([[0, 1, 0, 1], [0, 0, 1, 1], [0, 1, 1, 0]])
 
 
+class _ClassBounds:
+    """Matching within each logical class of one triangle, whose faces weigh so many whole ``steps``.
+
+    Stabilisers have even size and logical operators have odd size, so a correction's class is the parity of
+    its number of faces. Add each side as a checked node of its colour. Every face then has one node of each
+    colour, so the class fixes whether each side is a defect.
+    """
+
+    def __init__(self, code: Triangle, steps: NDArray[np.float64]) -> None:
+        face_checks = np.where(code.face_checks == BOUNDARY, len(code.nodes) + np.arange(3), code.face_checks)
+        closed = ColourCode(face_checks, weights=steps, steps=steps)
+        self._colours = incidence(code.colours[:, None], 3)
+        self._graphs = [RestrictedLattice(closed, colour, lighter_face=True).graph for colour in COLOURS]
+
+    def lower_bounds(self, defects: NDArray[np.bool_]) -> NDArray[np.float64]:
+        """Return a bound, in steps, on the lightest correction in the even and the odd class of each shot."""
+        odd = parities(self._colours, defects)
+        defects = np.hstack([np.repeat(defects, 2, axis=0), np.stack([odd, ~odd], axis=1).reshape(-1, 3)])
+        return np.max([graph.minimum(defects) for graph in self._graphs], axis=0).reshape(-1, 2)
+
+
 class MatchingBounds:
-    """Bracket each shot's minimum weight on a triangle, or on the X and Z triangles together."""
+    """Bounds each shot's minimum weight on a triangle, or on the X and Z triangles together."""
 
     def __init__(self, model: Model, lattice: Lattice) -> None:
         self._lattice = lattice
-        self._steps = whole_steps(model.weights)[0]
-        self._sectors = Sectors(model, lattice)
-        self._face_order = [
-            lattice.coupling[self._sectors.singles[span], sector]
-            for sector, span in enumerate(self._sectors.spans)
-        ]
-        equal = (model.weights == model.weights[0]).all()
-        self._unit = float(model.weights[0]) if equal else 0.0
-        known: dict[bytes, Classes] = {}
+        self._unit = float(model.weights[0]) if (model.weights == model.weights[0]).all() else 0.0
+        known: dict[bytes, _ClassBounds] = {}
 
-        def scaled(shares: NDArray[np.float64]) -> tuple[Classes, float]:
+        def scaled(shares: NDArray[np.float64]) -> tuple[_ClassBounds, float]:
             steps, top = whole_steps(shares)
             if (key := steps.tobytes()) not in known:
-                known[key] = Classes(lattice.triangle, steps)
+                known[key] = _ClassBounds(lattice.triangle, steps)
             return known[key], top
 
-        splits = _weight_splits(model, lattice)
-        self._splits = [[scaled(shares) for shares in split] for split in splits]
-        self._guides = [scaled(shares)[0] for shares in np.max(splits, axis=0)]
+        self._splits = [[scaled(shares) for shares in split] for split in _weight_splits(model, lattice)]
 
     def lower_bounds(self, syndromes: NDArray[np.bool_]) -> NDArray[np.float64]:
         """Return a weight that no correction of each shot is below, shape ``(shots,)``."""
-        return np.concatenate([self._lower_bounds(chunk) for chunk in _chunks(syndromes)])
-
-    def candidates(self, syndromes: NDArray[np.bool_]) -> NDArray[np.bool_]:
-        """Return the lightest mechanisms found for each syndrome, shape ``(shots, mechanisms)``."""
-        chosen = np.concatenate([self._candidates(chunk) for chunk in _chunks(syndromes)])
-        return self._sectors.checked(chosen, syndromes)
-
-    def _lower_bounds(self, syndromes: NDArray[np.bool_]) -> NDArray[np.float64]:
-        views = self._views(syndromes)
-        known: dict[tuple[int, Classes], NDArray[np.float64]] = {}
+        views = list(self._lattice.defects(syndromes).swapaxes(0, 1))
+        views.append(views[0] ^ views[-1])
+        known: dict[tuple[int, _ClassBounds], NDArray[np.float64]] = {}
         totals = np.zeros((len(self._splits), len(syndromes), 4))
         for total, split in zip(totals, self._splits, strict=True):
             for view, (classes, top) in enumerate(split):
@@ -69,28 +71,6 @@ class MatchingBounds:
         bounds = totals.max(axis=0).min(axis=1) * _ROUNDING
         # With equal weights, the minimum is a whole number of errors.
         return np.ceil(bounds / self._unit) * self._unit * _ROUNDING if self._unit else bounds
-
-    def _candidates(self, syndromes: NDArray[np.bool_]) -> NDArray[np.bool_]:
-        guided = zip(self._guides, self._views(syndromes), strict=True)
-        found = [classes.corrections(defects).swapaxes(0, 1) for classes, defects in guided]
-        options = list(itertools.product(*found[:2]))
-        if len(found) == 3:
-            options += [(x, x ^ both) for x, both in itertools.product(found[0], found[2])]
-            options += [(z ^ both, z) for z, both in itertools.product(found[1], found[2])]
-        return lightest([self._mechanisms(option) for option in options], self._steps)
-
-    def _views(self, syndromes: NDArray[np.bool_]) -> list[NDArray[np.bool_]]:
-        views = self._sectors.defects(syndromes)
-        return [*views, views[0] ^ views[1]] if len(self._guides) == 3 else views
-
-    def _mechanisms(self, by_sector: tuple[NDArray[np.bool_], ...]) -> NDArray[np.bool_]:
-        pieces = zip(by_sector, self._face_order, strict=True)
-        return self._sectors.mechanisms(np.hstack([faces[:, order] for faces, order in pieces]))
-
-
-def _chunks(syndromes: NDArray[np.bool_]) -> list[NDArray[np.bool_]]:
-    """A shot has up to twelve candidates at once, so only a few shots are worked on together."""
-    return np.array_split(syndromes, len(syndromes) // 128 + 1)
 
 
 def _weight_splits(model: Model, lattice: Lattice) -> NDArray[np.float64]:

@@ -1,4 +1,4 @@
-"""A model's mechanisms, its independent parts, and batches of its shots."""
+"""A model's mechanisms, its independent components, and batches of its shots."""
 
 from colour_ptas.model.mechanisms import Model, equal_columns, merge_lines, parities
 

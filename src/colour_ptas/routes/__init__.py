@@ -1,1 +1,1 @@
-"""The ways from a syndrome to mechanisms. `Decoder` picks one."""
+"""The ways from a syndrome to mechanisms: the ladder and its rungs, likelihoods, and the paper's scheme."""

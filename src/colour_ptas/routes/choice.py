@@ -1,24 +1,32 @@
-"""Which route a call takes. No other module chooses one."""
+"""Which route a call takes, and which rungs its ladders have. No other module chooses."""
 
+import contextlib
 import dataclasses
 import functools
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from colour_ptas.dp.plan import TooWide
-from colour_ptas.error_lines import ErrorLines
+from colour_ptas.dp.plan import TooWide, describe_plans
+from colour_ptas.dp.units import whole_units
+from colour_ptas.error_lines import ErrorLines, check_sparse
+from colour_ptas.jit import VECTOR_BYTES
+from colour_ptas.lattice.distance import distance_bound, lightest_logical
+from colour_ptas.lattice.recognise import recognise
 from colour_ptas.model import Model
 from colour_ptas.options import Options
+from colour_ptas.routes import rungs, schedule
 from colour_ptas.routes.classes import ClassRoute, ClassSolver, exact_solver
-from colour_ptas.routes.exact import ExactRoute
-from colour_ptas.routes.parts import PartsRoute
+from colour_ptas.routes.components import ComponentsRoute
+from colour_ptas.routes.gaps import GapEstimator
+from colour_ptas.routes.ladder import Ladder, Rung
+from colour_ptas.routes.last_resort import LastResort
 from colour_ptas.routes.route import Route
+from colour_ptas.routes.window_rungs import Covers, Windows, WindowsBeforeDp, WindowsOverParts
 from colour_ptas.search.composites import dominated
-
-if TYPE_CHECKING:
-    from colour_ptas.routes.gaps import GapEstimator
+from colour_ptas.search.quiet import MAX_OBSERVABLES
+from colour_ptas.strips.planar import NotPlanar
+from colour_ptas.strips.solver import StripSolver
 
 # Strips take about as long as this many of the DP's additions for each qubit, with 2 and with 4 values.
 _STRIP_ADDITIONS = {2: 1500, 4: 12_000}
@@ -36,8 +44,7 @@ class Routes:
         self._lines, self._options = lines, options
         self.model = Model.from_lines(lines)
         self._without_idle = model = self.model.without_idle_detectors()
-        minimum_weight = not options.maximum_likelihood and options.portals is None
-        if minimum_weight and (dropped := dominated(model)).any():
+        if options.seeks_proofs and (dropped := dominated(model)).any():
             model = model.without(dropped)
         self._by_class: dict[tuple[Model, Callable[[Model], ClassSolver]], ClassRoute] = {}
         self.main = self._build(model)
@@ -53,9 +60,7 @@ class Routes:
         solver_of = _exact if exact else _cheapest if self._options.approximate else _exact_or_strips
         return self._classes_of(self._widened if reweighted else self._without_idle, solver_of)
 
-    def for_estimated_gaps(self, reweighted: bool) -> "GapEstimator":
-        from colour_ptas.routes.gaps import GapEstimator
-
+    def for_estimated_gaps(self, reweighted: bool) -> GapEstimator:
         route = self.for_decoding(reweighted)
         if route not in self._gap_estimators:
             self._gap_estimators[route] = GapEstimator(route, _exact_or_strips)
@@ -84,24 +89,98 @@ class Routes:
         if self._options.maximum_likelihood:
             return self._classes_of(model, _cheapest if self._options.approximate else _exact)
         if self._options.portals is None:
-            return PartsRoute(model, self._lightest)
+            return self._lightest(model)
         from colour_ptas.routes.portals import PortalRoute
 
-        last_resort = PartsRoute(model, self._lightest) if self._options.strict else None
-        return PortalRoute(model, self._options, last_resort)
+        return PortalRoute(model, self._options, self._lightest(model) if self._options.strict else None)
 
-    def _lightest(self, part: Model) -> Route:
-        try:
-            return ExactRoute(part, cheap_windows=True)
-        except TooWide as reason:
-            from colour_ptas.routes.ladder import Ladder
-
-            return Ladder(part, self._options, str(reason), self._lightest)
+    def _lightest(self, model: Model) -> Route:
+        return ComponentsRoute(
+            model, self._options.epsilon, functools.partial(ladder_for, options=self._options)
+        )
 
 
-def _exact(part: Model) -> ClassSolver:
+def ladder_for(model: Model, options: Options) -> Ladder:
+    """Return the ladder of one connected model."""
     try:
-        return exact_solver(part)
+        return exact_ladder(model)
+    except TooWide as reason:
+        return ladder_past_the_dp(model, options, str(reason))
+
+
+def exact_ladder(model: Model) -> Ladder:
+    """Where the DP is dear, cheaper rungs first take the shots that they can prove minimal."""
+    dp, finders = rungs.ExactDp(model), list[Rung]()
+    additions = cheapest = dp.solver.plan.additions
+    has_unit = bool(whole_units(model.weights)[0])
+    if has_unit and additions >= schedule.MIN_ADDITIONS_FOR_WINDOWS:
+        covers = Covers(model.checks)
+        if (windows := _window_sizes(model, covers)) and (first := covers.cover(windows.cheap[0])):
+            proof = schedule.PROOF_ADDITIONS_PER_MECHANISM * model.num_mechanisms
+            if (proof := proof + schedule.PROOF_ADDITIONS_PER_ADDITION * first.additions) < additions:
+                sizes = windows.cheap[: 2 if additions >= schedule.MIN_ADDITIONS_FOR_LARGER_WINDOWS else 1]
+                finders.append(
+                    WindowsBeforeDp(covers, sizes, finds=True, max_density=schedule.MAX_DENSITY_BEFORE_DP)
+                )
+                cheapest = proof
+    if dp.has_classes and additions >= schedule.MIN_ADDITIONS_FOR_QUIET_SEARCH:
+        lanes = VECTOR_BYTES if has_unit else VECTOR_BYTES // 2
+        steps = cheapest // lanes // schedule.ADDITIONS_PER_QUIET_STEP
+        finders.insert(0, rungs.QuietBeforeDp(model, dp.solver.distance, steps))
+    summary = [*describe_plans([dp.solver.plan]), "Guarantee: the exact minimum weight"]
+    return Ladder(model, 0, summary, [*finders, dp])
+
+
+def ladder_past_the_dp(model: Model, options: Options, reason: str = "") -> Ladder:
+    check_sparse(model.checks)
+    lattice, covers, strips = recognise(model), Covers(model.checks), None
+    windows, finders, cheap, dear = _window_sizes(model, covers), list[Rung](), list[Rung](), list[Rung]()
+    with contextlib.suppress(NotPlanar):
+        strips = StripSolver(dataclasses.replace(model, flips=model.flips[:0]))
+
+    if lattice and model.num_observables <= MAX_OBSERVABLES:
+        steps = schedule.QUIET_STEPS_PER_DETECTOR * model.num_detectors
+        finders.append(rungs.Quiet(model, lambda: distance_bound(model, lattice), steps))
+    if strips:
+        if windows:
+            finders.append(
+                Windows(covers, windows.cheap[:1], finds=True, max_density=schedule.MAX_DENSITY_BEFORE_STRIPS)
+            )
+            cheap.append(Windows(covers, windows.cheap, finds=options.strict))
+        finders.append(rungs.ColdStrips(strips, lightest_logical(model, lattice) if lattice else 0))
+    else:
+        if windows:
+            finders.append(Windows(covers, windows.cheap, finds=True))
+        finders.append(rungs.BeliefEnsemble(model))
+    if lattice:
+        cheap.append(rungs.MatchingBound(model, lattice))
+    if not windows:
+        dear.append(WindowsOverParts(model))
+    elif windows.dear:
+        dear.append(Windows(covers, windows.cheap + windows.dear, finds=options.strict))
+
+    within = f"within 1 + {options.epsilon:g} of the minimum weight"
+    if options.strict:
+        summary = [reason, f"Guarantee: every shot proved {within}, if need be by an integer program"]
+        return Ladder(model, options.epsilon, summary, [*finders, *cheap, *dear, LastResort(model.checks)])
+    summary = [reason, f"Guarantee: a true lower bound for every shot; a shot marked proved is {within}"]
+    if not windows:
+        summary.append(
+            "Caution: few shots with many errors can be proved here, and their corrections are heuristic"
+        )
+    return Ladder(model, options.epsilon, summary, finders, cheap, dear)
+
+
+def _window_sizes(model: Model, covers: Covers) -> schedule.WindowSizes | None:
+    for most, windows in schedule.WINDOW_SIZES.items():
+        if (first := covers.cover(windows.cheap[0])) and first.additions <= most * model.num_mechanisms:
+            return windows
+    return None
+
+
+def _exact(component: Model) -> ClassSolver:
+    try:
+        return exact_solver(component)
     except TooWide as reason:
         raise TooWide(
             f"Exact likelihoods and gaps need the exact DP over all logical classes. {reason} "
@@ -110,27 +189,24 @@ def _exact(part: Model) -> ClassSolver:
         ) from None
 
 
-def _exact_or_strips(part: Model) -> ClassSolver:
-    from colour_ptas.strips.solver import StripSolver
+def _exact_or_strips(component: Model) -> ClassSolver:
 
     try:
-        return exact_solver(part)
+        return exact_solver(component)
     except TooWide:
-        return StripSolver(part)
+        return StripSolver(component)
 
 
-def _cheapest(part: Model) -> ClassSolver:
-    from colour_ptas.strips.planar import NotPlanar
-    from colour_ptas.strips.solver import StripSolver
+def _cheapest(component: Model) -> ClassSolver:
 
     try:
-        strips = StripSolver(part)
+        strips = StripSolver(component)
     except NotPlanar as refusal:
         try:
-            return exact_solver(part)
+            return exact_solver(component)
         except TooWide:
             raise refusal from None
     try:
-        return exact_solver(part, _STRIP_ADDITIONS[strips.code.values] * strips.code.checks.shape[1])
+        return exact_solver(component, _STRIP_ADDITIONS[strips.code.values] * strips.code.checks.shape[1])
     except TooWide:
         return strips

@@ -1,31 +1,27 @@
 """Logical classes compared: maximum likelihood, class probabilities and the complementary gap."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from colour_ptas import portable_math
 from colour_ptas.dp.exact import ExactSolver, ShotWeights
-from colour_ptas.dp.plan import MAX_ADDITIONS, TooWide
+from colour_ptas.dp.plan import MAX_ADDITIONS, TooWide, describe_plans
 from colour_ptas.dp.planner import find_plan
 from colour_ptas.model import Model
-from colour_ptas.model.parts import Part, split_model
+from colour_ptas.model.components import Component, split_model
 from colour_ptas.model.shots import UnexplainedShot, pack
-from colour_ptas.routes.exact import describe_plans
-from colour_ptas.routes.route import Answer, Route
+from colour_ptas.routes.route import Answer, Prediction, Proving, Route
 from colour_ptas.routes.weight_range import WeightRange
 from colour_ptas.search.tally import total_weights
-
-if TYPE_CHECKING:
-    from colour_ptas.strips.solver import StripSolver
+from colour_ptas.strips.solver import StripSolver
 
 MAX_CLASS_OBSERVABLES = 12
 _MAX_LOG_ODDS = 1e300
 
-ClassSolver: TypeAlias = "ExactSolver | StripSolver"
-ClassSolvers = list[tuple[Part, ExactSolver]]
+ClassSolver = ExactSolver | StripSolver
+ClassSolvers = list[tuple[Component, ExactSolver]]
 
 
 class ClassRoute(Route):
@@ -33,41 +29,49 @@ class ClassRoute(Route):
 
     def __init__(self, model: Model, solver_of: Callable[[Model], ClassSolver]) -> None:
         super().__init__(model)
-        self._parts = [
-            (part, solver_of(WeightRange.in_range(part.model))) for part in split_model(model, by_class=True)
+        self._components = [
+            (component, solver_of(WeightRange.in_range(component.model)))
+            for component in split_model(model, by_class=True)
         ]
 
-    def solve(self, syndromes: NDArray[np.bool_], weights: ShotWeights) -> Answer:
+    def solve(
+        self, syndromes: NDArray[np.bool_], weights: ShotWeights, proving: Proving = Proving.FULL
+    ) -> Answer:
         chosen = np.zeros((len(syndromes), self.model.num_mechanisms), dtype=bool)
         excess = np.zeros(len(syndromes))
-        for part, solver in self._parts:
-            own, scaled = syndromes[:, part.detectors], WeightRange(part.model, part.own_weights(weights))
-            likeliest = _possible(solver.class_surprisals(pack(own), _log_odds(part, weights))).argmin(axis=1)
-            chosen[:, part.mechanisms] = solver.solve(own, scaled.weights, likeliest)
+        for component, solver in self._components:
+            own, scaled = (
+                syndromes[:, component.detectors],
+                WeightRange(component.model, component.own_weights(weights)),
+            )
+            likeliest = _possible(solver.class_surprisals(pack(own), _log_odds(component, weights))).argmin(
+                axis=1
+            )
+            chosen[:, component.mechanisms] = solver.solve(own, scaled.weights, likeliest)
             if isinstance(solver, ExactSolver):
                 lightest = solver.class_weights(pack(own), scaled.weights)
                 excess += scaled.unscaled_excess(
                     lightest[np.arange(len(own)), likeliest] - lightest.min(axis=1)
                 )
             else:  # strips give no lower bound
-                own_weights = part.model.weights if weights is None else weights[:, part.mechanisms]
-                excess += total_weights(chosen[:, part.mechanisms], own_weights)
+                own_weights = component.model.weights if weights is None else weights[:, component.mechanisms]
+                excess += total_weights(chosen[:, component.mechanisms], own_weights)
         return Answer(chosen, excess)
 
-    def predict(self, packed: NDArray[np.uint8], weights: ShotWeights) -> NDArray[np.bool_]:
+    def predict(self, packed: NDArray[np.uint8], weights: ShotWeights) -> Prediction:
         flips = np.zeros((len(packed), self.model.num_observables), dtype=bool)
-        for part, solver in self._parts:
-            base, surprisals = self._surprisals(part, solver, packed, weights)
-            flips[:, part.observables] = base ^ solver.class_flips[surprisals.argmin(axis=1)]
-        return flips
+        for component, solver in self._components:
+            base, surprisals = self._surprisals(component, solver, packed, weights)
+            flips[:, component.observables] = base ^ solver.class_flips[surprisals.argmin(axis=1)]
+        return Prediction(flips)
 
     def probabilities(self, packed: NDArray[np.uint8], weights: ShotWeights) -> NDArray[np.float64]:
         """Return the chance of each pattern of flips, indexed with observable ``i`` as bit ``i``."""
         patterns, joint = np.zeros((len(packed), 1), dtype=np.int64), np.ones((len(packed), 1))
-        for part, solver in self._parts:
-            base, surprisals = self._surprisals(part, solver, packed, weights)
+        for component, solver in self._components:
+            base, surprisals = self._surprisals(component, solver, packed, weights)
             odds = portable_math.exp(surprisals.min(axis=1, keepdims=True) - surprisals)
-            bits = 1 << part.observables
+            bits = 1 << component.observables
             own = (base @ bits)[:, None] ^ solver.class_flips @ bits
             patterns = (patterns[:, :, None] | own[:, None]).reshape(len(packed), -1)
             joint = (joint[:, :, None] * (odds / odds.sum(axis=1, keepdims=True))[:, None]).reshape(
@@ -79,19 +83,19 @@ class ClassRoute(Route):
 
     def gap(self, packed: NDArray[np.uint8], weights: ShotWeights) -> NDArray[np.float64]:
         gap = np.full(len(packed), np.inf)
-        for part, solver in self._parts:
-            own = part.own_bits(packed, self.model.num_detectors)
-            scaled = WeightRange(part.model, part.own_weights(weights))
+        for component, solver in self._components:
+            own = component.own_bits(packed, self.model.num_detectors)
+            scaled = WeightRange(component.model, component.own_weights(weights))
             gap = np.minimum(gap, scaled.unscaled(exact_gap(solver, own, scaled.weights)))
         return gap
 
-    def compile(self) -> None:
-        for _, solver in self._parts:
+    def compile(self, proving: Proving) -> None:
+        for _, solver in self._components:
             solver.compile(likelihoods=True)
 
     def describe(self) -> list[str]:
-        plans = [solver.plan for _, solver in self._parts if isinstance(solver, ExactSolver)]
-        if len(plans) < len(self._parts):
+        plans = [solver.plan for _, solver in self._components if isinstance(solver, ExactSolver)]
+        if len(plans) < len(self._components):
             return [
                 "Route: strips, estimating the likelihood of each logical class",
                 "Guarantee: none; the class is nearly always the likeliest",
@@ -103,16 +107,17 @@ class ClassRoute(Route):
         ]
 
     def _surprisals(
-        self, part: Part, solver: ClassSolver, packed: NDArray[np.uint8], weights: ShotWeights
+        self, component: Component, solver: ClassSolver, packed: NDArray[np.uint8], weights: ShotWeights
     ) -> tuple[NDArray[np.bool_], NDArray[np.float64]]:
-        own = part.own_bits(packed, self.model.num_detectors)
-        return solver.base_flips(own), _possible(solver.class_surprisals(own, _log_odds(part, weights)))
+        own = component.own_bits(packed, self.model.num_detectors)
+        return solver.base_flips(own), _possible(solver.class_surprisals(own, _log_odds(component, weights)))
 
 
 def class_solvers(model: Model) -> ClassSolvers:
-    """Split a model where no detector or observable links it, and plan each part. Raises `TooWide`."""
+    """Split a model where no detector or observable links it, and plan each component. Raises `TooWide`."""
     return [
-        (part, exact_solver(WeightRange.in_range(part.model))) for part in split_model(model, by_class=True)
+        (component, exact_solver(WeightRange.in_range(component.model)))
+        for component in split_model(model, by_class=True)
     ]
 
 
@@ -131,9 +136,9 @@ def exact_gap(solver: ClassSolver, packed: NDArray[np.uint8], weights: ShotWeigh
     return lightest[:, 1] - lightest[:, 0] if lightest.shape[1] > 1 else np.full(len(packed), np.inf)
 
 
-def _log_odds(part: Part, weights: ShotWeights) -> NDArray[np.float64]:
+def _log_odds(component: Component, weights: ShotWeights) -> NDArray[np.float64]:
     """Likelihoods cannot be scaled as weights can, so huge finite log odds are capped to keep sums finite."""
-    own = part.model.weights[None] if weights is None else weights[:, part.mechanisms]
+    own = component.model.weights[None] if weights is None else weights[:, component.mechanisms]
     return np.where(np.isinf(own), own, np.minimum(own, _MAX_LOG_ODDS))
 
 

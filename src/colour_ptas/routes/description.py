@@ -26,7 +26,7 @@ def describe_model(whole: Model, model: Model, options: Options) -> list[str]:
     else:
         link = "coupled" if (lattice.coupling >= 0).all(axis=1).any() else "independent"
         lines.append(f"Lattice: two {link} 6.6.6 triangles of distance {distance}")
-    if options.portals is None and options.epsilon > 0 and not options.maximum_likelihood:
+    if options.seeks_proofs and options.epsilon > 0:
         side = box_side(distance)
         portals = portals_for(options.epsilon, side)
         effect = (

@@ -1,4 +1,4 @@
-"""The complementary gap on any model: exact for each part whose DP fits, and estimated for the others."""
+"""The complementary gap on any model: exact for each component whose DP fits, and otherwise estimated."""
 
 from collections.abc import Callable
 
@@ -7,11 +7,11 @@ from numpy.typing import NDArray
 
 from colour_ptas.dp.exact import ExactSolver, ShotWeights
 from colour_ptas.model import Model
-from colour_ptas.model.parts import split_model
+from colour_ptas.model.components import split_model
 from colour_ptas.model.shots import pack, unpack
 from colour_ptas.routes.classes import ClassSolver, exact_gap
-from colour_ptas.routes.route import Route
-from colour_ptas.routes.schedule import SCHEDULE
+from colour_ptas.routes.route import Proving, Route
+from colour_ptas.routes.schedule import ENSEMBLE
 from colour_ptas.routes.weight_range import WeightRange
 from colour_ptas.search.ensemble import MAX_FORCED_OBSERVABLES, Ensemble
 from colour_ptas.strips.planar import NotPlanar
@@ -22,26 +22,31 @@ class GapEstimator:
 
     def __init__(self, route: Route, solver_of: Callable[[Model], ClassSolver]) -> None:
         self.model, self._route = route.model, route
-        self._parts = [
-            (part, _method(WeightRange.in_range(part.model), solver_of))
-            for part in split_model(route.model, by_class=True)
+        self._components = [
+            (component, _method(WeightRange.in_range(component.model), solver_of))
+            for component in split_model(route.model, by_class=True)
         ]
 
     def gap(self, packed: NDArray[np.uint8], weights: ShotWeights) -> NDArray[np.float64]:
         syndromes = unpack(packed, self.model.num_detectors)
         gap, chosen = np.full(len(syndromes), np.inf), None
-        for part, method in self._parts:
-            own, scaled = syndromes[:, part.detectors], WeightRange(part.model, part.own_weights(weights))
+        for component, method in self._components:
+            own, scaled = (
+                syndromes[:, component.detectors],
+                WeightRange(component.model, component.own_weights(weights)),
+            )
             if isinstance(method, ExactSolver):
                 found = exact_gap(method, pack(own), scaled.weights)
             else:
-                chosen = self._route.correct(syndromes, weights) if chosen is None else chosen
-                found = method.estimate_gap(own, scaled.weights, chosen[:, part.mechanisms])
+                chosen = (
+                    self._route.solve(syndromes, weights, Proving.NONE).chosen if chosen is None else chosen
+                )
+                found = method.estimate_gap(own, scaled.weights, chosen[:, component.mechanisms])
             gap = np.minimum(gap, scaled.unscaled(found))
         return gap
 
 
-def _method(model: Model, solver_of: Callable[[Model], ClassSolver]) -> "ClassSolver | Ensemble":
+def _method(model: Model, solver_of: Callable[[Model], ClassSolver]) -> ClassSolver | Ensemble:
     try:
         return solver_of(model)
     except NotPlanar:
@@ -50,4 +55,4 @@ def _method(model: Model, solver_of: Callable[[Model], ClassSolver]) -> "ClassSo
                 f"The model has {model.num_observables:,} linked observables; the limit for a gap is "
                 f"{MAX_FORCED_OBSERVABLES}. With a check matrix, pass the logical operators as faults_matrix."
             ) from None
-        return Ensemble(model, SCHEDULE.ensemble)
+        return Ensemble(model, ENSEMBLE)

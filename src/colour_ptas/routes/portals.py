@@ -8,7 +8,7 @@ from colour_ptas.lattice.recognise import recognise
 from colour_ptas.model import Model, parities
 from colour_ptas.model.shots import unpack
 from colour_ptas.options import Options
-from colour_ptas.routes.route import Answer, Route, is_proved
+from colour_ptas.routes.route import Answer, Prediction, Proving, Route, is_proved
 from colour_ptas.scheme.solver import SchemeSolver
 
 
@@ -22,17 +22,22 @@ class PortalRoute(Route):
         self._epsilon = options.epsilon
         self._last_resort = last_resort
 
-    def solve(self, syndromes: NDArray[np.bool_], weights: ShotWeights) -> Answer:
-        chosen, excess = self.bounded(*self._solver.solve(syndromes), None)
+    def solve(
+        self, syndromes: NDArray[np.bool_], weights: ShotWeights, proving: Proving = Proving.FULL
+    ) -> Answer:
+        chosen, bound = self._solver.solve(syndromes)
+        answer = Answer.of(chosen, weight := self.weigh(chosen, None), bound)
         if self._last_resort:
-            unproved = ~is_proved(self.weigh(chosen, None), excess, self._epsilon)
-            chosen[unproved], excess[unproved] = self._last_resort.solve(syndromes[unproved], None)
-        return Answer(chosen, excess)
+            unproved = ~is_proved(weight, answer.excess, self._epsilon)
+            chosen[unproved], answer.excess[unproved] = self._last_resort.solve(syndromes[unproved], None)
+        return answer
 
-    def predict(self, packed: NDArray[np.uint8], weights: ShotWeights) -> NDArray[np.bool_]:
-        if self._last_resort:
-            return super().predict(packed, weights)
-        return parities(self.model.flips, self._solver.corrections(unpack(packed, self.model.num_detectors)))
+    def predict(self, packed: NDArray[np.uint8], weights: ShotWeights) -> Prediction:
+        syndromes = unpack(packed, self.model.num_detectors)
+        chosen = (
+            self.solve(syndromes, None).chosen if self._last_resort else self._solver.corrections(syndromes)
+        )
+        return Prediction(parities(self.model.flips, chosen))
 
     def describe(self) -> list[str]:
         strict = ["Strict: a shot that the scheme leaves unproved is solved again without portals"]

@@ -1,7 +1,8 @@
 """What every route offers."""
 
 import abc
-from collections.abc import Callable
+import enum
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -10,11 +11,18 @@ from numpy.typing import NDArray
 from colour_ptas.dp.exact import ShotWeights
 from colour_ptas.dp.units import RELATIVE_ROUNDING
 from colour_ptas.model import Model
-from colour_ptas.model.shots import unpack
-from colour_ptas.search.tally import total_flips, total_weights
+from colour_ptas.search.tally import total_weights
 
 # A bound and a weight that are equal in exact arithmetic differ by at most this share.
 _ROUNDING = 4 * RELATIVE_ROUNDING
+
+
+class Proving(enum.IntEnum):
+    """Which provers may run. The choice changes bounds, and never a correction."""
+
+    NONE = 0
+    CHEAP = 1
+    FULL = 2
 
 
 class Answer(NamedTuple):
@@ -23,51 +31,49 @@ class Answer(NamedTuple):
     chosen: NDArray[np.bool_]
     excess: NDArray[np.float64]
 
+    @classmethod
+    def of(
+        cls, chosen: NDArray[np.bool_], weight: NDArray[np.float64], bound: NDArray[np.float64]
+    ) -> "Answer":
+        """A lower bound within rounding of a correction's weight shows that it is minimal."""
+        check_bounds(bound, weight)
+        with np.errstate(invalid="ignore"):
+            excess = np.minimum(weight, weight - bound + RELATIVE_ROUNDING * weight)
+        return cls(chosen, np.where(bound >= weight * (1 - _ROUNDING), 0.0, excess))
 
-Solver = Callable[[NDArray[np.bool_], ShotWeights], Answer]
+
+class Prediction(NamedTuple):
+    """Each shot's flips, and the shots to warn of. Provers run only as far as ``unproved`` is read."""
+
+    flips: NDArray[np.bool_]
+    unproved: Iterable[int] = ()
 
 
 class Route(abc.ABC):
-    """Solves a model's syndromes, taken relative to its default syndrome."""
+    """Solves a model's syndromes, taken relative to its default syndrome.
 
-    # Whether every answer is known in advance to be as good as was asked for.
-    certain = True
-    # Whether corrections come from a search that bounds never change, so that `predict` works out no bound.
-    heuristic = False
+    ``weights`` has a row for each shot, or is None for the model's own.
+    """
 
     def __init__(self, model: Model) -> None:
         self.model = model
 
     @abc.abstractmethod
-    def solve(self, syndromes: NDArray[np.bool_], weights: ShotWeights) -> Answer:
-        """Return a correction for each syndrome. ``weights`` has a row for each, or is None."""
+    def solve(
+        self, syndromes: NDArray[np.bool_], weights: ShotWeights, proving: Proving = Proving.FULL
+    ) -> Answer:
+        """Return a correction for each syndrome."""
+
+    @abc.abstractmethod
+    def predict(self, packed: NDArray[np.uint8], weights: ShotWeights) -> Prediction:
+        """Return the observable flips of `solve`."""
 
     @abc.abstractmethod
     def describe(self) -> list[str]:
         """Return lines that say what runs, what it costs and what is guaranteed."""
 
-    def decide(self, syndromes: NDArray[np.bool_], weights: ShotWeights) -> Answer:
-        """Return an answer with the flips of `solve`, but without any work that could only prove it."""
-        return self.solve(syndromes, weights)
-
-    def correct(self, syndromes: NDArray[np.bool_], weights: ShotWeights) -> NDArray[np.bool_]:
-        """Return the mechanisms of `solve`."""
-        return self.solve(syndromes, weights).chosen
-
-    def predict(self, packed: NDArray[np.uint8], weights: ShotWeights) -> NDArray[np.bool_]:
-        """Return the observable flips of `solve`."""
-        return total_flips(self.correct(unpack(packed, self.model.num_detectors), weights), self.model.flips)
-
-    def settle(self, packed: NDArray[np.uint8]) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
-        """Return which shots have flips that need no bound, at the model's own weights, and those flips."""
-        if self.certain or self.heuristic:
-            return np.ones(len(packed), dtype=bool), self.predict(packed, None)
-        return np.zeros(len(packed), dtype=bool), np.zeros(
-            (len(packed), self.model.num_observables), dtype=bool
-        )
-
-    def compile(self) -> None:  # noqa: B027
-        """Compile the kernels that decoding an empty syndrome would not reach."""
+    def compile(self, proving: Proving) -> None:  # noqa: B027
+        """Build and compile now whatever a later shot could need."""
 
     def weigh(self, chosen: NDArray[np.bool_], weights: ShotWeights) -> NDArray[np.float64]:
         return total_weights(chosen, self.model.weights if weights is None else weights)
@@ -86,15 +92,6 @@ class Route(abc.ABC):
             )
         bound = np.clip(total - excess, 0, np.finfo(np.float64).max / unit) * unit
         return weight, bound, is_proved(total, excess, epsilon)
-
-    def bounded(self, chosen: NDArray[np.bool_], bound: NDArray[np.float64], weights: ShotWeights) -> Answer:
-        """Pair mechanisms with a lower bound. A bound within rounding of their weight shows them minimal."""
-        weight = self.weigh(chosen, weights)
-        check_bounds(bound, weight)
-        minimal = bound >= weight * (1 - _ROUNDING)
-        with np.errstate(invalid="ignore"):
-            excess = np.minimum(weight, weight - bound + RELATIVE_ROUNDING * weight)
-        return Answer(chosen, np.where(minimal, 0.0, excess))
 
 
 def check_bounds(

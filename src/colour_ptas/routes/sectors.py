@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from colour_ptas import portable_math
 from colour_ptas.jit import VECTOR_BYTES
 from colour_ptas.model import Model
-from colour_ptas.model.parts import sub_model
+from colour_ptas.model.components import sub_model
 from colour_ptas.routes.route import Route
 from colour_ptas.search.composites import find_sectors, split_into_parts
 

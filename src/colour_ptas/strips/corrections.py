@@ -22,8 +22,10 @@ from colour_ptas.strips.runs import Odds, Run, Sweepers
 COLD = 4.0
 # For spins of 2 and of 4 values.
 RUNS = {
-    2: (Run((2, 2, 3, 3, 3), (1.1, 1.25, 1.55, 2.5)),) * 2
-    + (Run((2, 3, 3, 4, 4), (1.15, 1.35, 1.8, 2.7)),) * 2,
+    2: (
+        *[Run((2, 2, 3, 3, 3), (1.1, 1.25, 1.8, 3.2))] * 2,
+        *[Run((2, 3, 3, 3, 4, 4), (1.15, 1.35, 1.7, 2.4, 3.5))] * 2,
+    ),
     4: (Run((1, 2, 2, 2), (1.5, 2.0, 3.0)),) * 4,
 }
 # In typical weights. Once runs are this close on the lightest class, a class this far behind it gets no more.

@@ -77,8 +77,13 @@ class StripSolver:
         lightest = np.take_along_axis(totals, self._members[patterns], axis=1).argmin(axis=1)
         return chosen[np.arange(len(chosen)), self._members[patterns, lightest]]
 
-    def lightest(self, syndromes: NDArray[np.bool_], weights: ShotWeights) -> NDArray[np.bool_]:
-        """Return the lightest correction found in any class. Of classes that tie, the likeliest wins."""
+    def lightest(
+        self, syndromes: NDArray[np.bool_], weights: ShotWeights
+    ) -> tuple[NDArray[np.bool_], NDArray[np.float64]]:
+        """Return the lightest correction found, and the weight of the lightest found in any other class.
+
+        Of classes that tie, the likeliest wins.
+        """
         errors, weights = self.code.explain(syndromes), self._own(weights)
         chosen, totals = self._corrections.lightest(errors, weights)
         tied = totals <= totals.min(axis=1, keepdims=True) * (1 + RELATIVE_ROUNDING)
@@ -88,7 +93,8 @@ class StripSolver:
             winners[shots] = np.where(
                 tied[shots], log_likelihoods(self._sweepers, errors[shots], own), -np.inf
             ).argmax(axis=1)
-        return chosen[np.arange(len(chosen)), winners]
+        runner_up = np.sort(totals, axis=1)[:, 1:].min(axis=1, initial=np.inf)
+        return chosen[np.arange(len(chosen)), winners], runner_up
 
     def compile(self, *, likelihoods: bool = False) -> None:
         """Compile now whatever a later `class_surprisals`, or else `lightest`, could need."""

@@ -32,7 +32,7 @@ MAX_WINDOW_COLUMNS = 600
 _MAX_PLANNED_COLUMNS = 30_000
 
 # Columns of `Cover.windows`.
-FIRST_SLOT, LAST_SLOT, FIRST_JOIN, ROOT, HALF, SINGLE_CHECK, ROUGH, UP_STEP, DOWN_STEP, LAST_STEP = range(10)
+FIRST_SLOT, LAST_SLOT, FIRST_JOIN, ROOT, HALF, SINGLE_CHECK, SOFT, UP_STEP, DOWN_STEP, LAST_STEP = range(10)
 
 
 class Cover(NamedTuple):
@@ -40,7 +40,7 @@ class Cover(NamedTuple):
 
     Attributes:
         windows: One row per window: its slots, its first join, where its root table starts, where its
-            downward tables start, whether it is a single check, whether it is rough, and its steps in
+            downward tables start, whether it is a single check, whether all joins are soft, and its steps in
             ``passes``.
         columns: The column in each slot.
         inside: Whether all of a slot's detectors lie in its window.
@@ -69,13 +69,13 @@ def build_cover(
     radius: int,
     max_additions: int = 2**20,
     links: int = 0,
-    crowding: int = 0,
-    rough: bool = False,
+    overlap: int = 0,
+    soft: bool = True,
 ) -> Cover:
     """Cover every detector with balls of a radius, or raise `TooWide` if they would cost too much.
 
-    The last ``links`` rows take no part in balls. Each is a window of its own. With ``crowding``, centres lie
-    that much closer, so that windows overlap more and bound more tightly. In ``rough`` windows only the small
+    The last ``links`` rows take no part in balls. Each is a window of its own. With ``overlap``, centres lie
+    that much closer, so that windows overlap more and bound more tightly. Without ``soft``, only the small
     joins take a soft minimum: a round is much cheaper, and the last part of a gap closes less surely.
     """
     detectors = checks.shape[0] - links
@@ -83,7 +83,7 @@ def build_cover(
     by_shape: dict[bytes, list[tuple[NDArray, NDArray]]] = {}
     single_checks: dict[int, list[tuple[NDArray, NDArray]]] = {}
     planned, degrees = 0, np.diff(checks.indptr)
-    for ball in _balls(checks[:detectors], radius, radius - crowding) + [
+    for ball in _balls(checks[:detectors], radius, radius - overlap) + [
         [row] for row in range(detectors, checks.shape[0])
     ]:
         if len(ball) == 1:
@@ -115,7 +115,7 @@ def build_cover(
         len(shapes),
         checks.shape[1],
         radius,
-        rough,
+        soft,
     )
 
 
@@ -177,7 +177,7 @@ def _flatten(
     num_shapes: int,
     num_columns: int,
     radius: int,
-    rough: bool,
+    soft: bool,
 ) -> Cover:
     """The plans after the first ``num_shapes`` are single checks."""
     ups, trails = [upward(plan, keep_tables=True) for plan in plans], [trail(plan) for plan in plans]
@@ -191,7 +191,7 @@ def _flatten(
             steps.append(step := step + len(passes[-1].steps))
         for _ in alike:
             windows.append(
-                [slot, slot + plan.num_columns, join, up.root, up.size, is_single_check, rough, *steps]
+                [slot, slot + plan.num_columns, join, up.root, up.size, is_single_check, soft, *steps]
             )
             slot += plan.num_columns
         join += len(plan.joins)

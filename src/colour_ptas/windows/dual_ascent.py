@@ -36,21 +36,20 @@ _CLIP = 2.0
 
 
 class Cooling(NamedTuple):
-    """Over ``rounds`` rounds, the temperature (in typical weights) and the step fall geometrically."""
+    """Over a run, the temperature (in typical weights) and the step fall geometrically."""
 
     hot: float
     cold: float
-    rounds: int
     long_step: float
     short_step: float
     momentum: float
 
-    def schedule(self, first: int, count: int, radius: int) -> NDArray[np.int64]:
+    def schedule(self, rounds: int, radius: int) -> NDArray[np.int64]:
         """Return a row for each round: its softness, step, momentum and clip, as whole numbers."""
         longest = self.long_step * min(1, 4 / (radius + 1))  # in a large window, more marginals move together
         rows = []
-        for round_ in range(first, first + count):
-            cooled = min(round_ / self.rounds, 1)
+        for round_ in range(rounds):
+            cooled = round_ / rounds
             temperature = self.hot * (self.cold / self.hot) ** cooled
             step = longest * (self.short_step / longest) ** cooled
             rows.append([temperature * math.log(2) * ONE, step * WHOLE, self.momentum * WHOLE, _CLIP * ONE])
@@ -60,21 +59,17 @@ class Cooling(NamedTuple):
 class DualAscent:
     """The Lagrange multipliers of some shots, relative to a correction ``start`` of each."""
 
-    def __init__(
-        self, cover: Cover, start: NDArray[np.bool_], steps: NDArray[np.int16], cooling: Cooling
-    ) -> None:
-        self._cover, self._start, self._cooling, self._rounds = cover, start, cooling, 0
+    def __init__(self, cover: Cover, start: NDArray[np.bool_], steps: NDArray[np.int16]) -> None:
+        self._cover, self._start = cover, start
         self._arena = window_arena(cover)
         self._costs = _costs(start, steps)
         self._multipliers = empty_lanes(len(self._costs), len(cover.columns))
         self._velocity = zero_lanes(len(self._costs), len(cover.columns))
         share_equally(cover, self._costs, self._multipliers)
 
-    def advance(self, rounds: int) -> NDArray[np.int64]:
-        """Run more rounds, and return each shot's bound in steps."""
+    def advance(self, schedule: NDArray[np.int64]) -> NDArray[np.int64]:
+        """Run some rounds of a `Cooling`, and return each shot's bound in steps."""
         cover, costs = self._cover, self._costs
-        schedule = self._cooling.schedule(self._rounds, rounds, cover.radius)
-        self._rounds += rounds
         min_marginals, self._beliefs = empty_lanes(1, len(cover.columns))[0], empty_lanes(*costs.shape[:2])
         state = self._multipliers, self._velocity, min_marginals, self._beliefs
         raise_bound(cover, self._arena.ctypes.data, schedule, costs, *state)

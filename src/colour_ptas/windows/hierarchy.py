@@ -6,6 +6,9 @@ from numpy.typing import NDArray
 
 from colour_ptas.windows.cover import FIRST_SLOT, LAST_SLOT, Cover, stack_covers
 
+# A stuck window gives way to the larger windows that hold this share of its columns.
+_MIN_SHARED = 0.6
+
 
 class Hierarchy:
     """Windows are numbered from the smallest cover to the largest. Each matrix is windows by windows.
@@ -18,7 +21,7 @@ class Hierarchy:
         replacements: For a smaller window, the largest cover's windows that hold enough of its columns.
     """
 
-    def __init__(self, checks: scipy.sparse.csc_array, covers: list[Cover], min_overlap: float) -> None:
+    def __init__(self, checks: scipy.sparse.csc_array, covers: list[Cover]) -> None:
         self.cover = cover = stack_covers(covers)
         count, sizes = len(cover.windows), cover.windows[:, LAST_SLOT] - cover.windows[:, FIRST_SLOT]
         self.in_largest = np.arange(count) >= count - len(covers[-1].windows)
@@ -29,7 +32,7 @@ class Hierarchy:
         upwards = ~self.in_largest[shared.row] & self.in_largest[shared.col]
         most = np.zeros(count, dtype=np.int64)
         np.maximum.at(most, shared.row[upwards], shared.data[upwards])
-        enough = shared.data >= np.minimum(min_overlap * sizes, most)[shared.row]
+        enough = shared.data >= np.minimum(_MIN_SHARED * sizes, most)[shared.row]
         self.replacements = _where(shared, upwards & enough)
 
 

@@ -14,8 +14,11 @@ from colour_ptas.jit import helper, kernel
 from colour_ptas.search.tanner import list_differences
 from colour_ptas.windows.cover import FIRST_SLOT, LAST_SLOT, Cover
 from colour_ptas.windows.hierarchy import Hierarchy
-from colour_ptas.windows.multipliers import Decomposition
+from colour_ptas.windows.multipliers import ONE, Decomposition
 from colour_ptas.windows.pairs import run_pairs
+
+# A window is stuck if its slack is over this share of a typical weight.
+_MIN_SLACK = ONE // 100
 
 
 class LocalAscent:
@@ -29,7 +32,6 @@ class LocalAscent:
         self,
         windows: Hierarchy,
         schedule: NDArray[np.int64],
-        min_slack: int,
         shots: NDArray[np.intp],
         chosen: NDArray[np.bool_],
         steps: NDArray[np.int16],
@@ -39,7 +41,7 @@ class LocalAscent:
         self._make_room(cover)
         slack = np.empty((len(shots), len(cover.windows)), dtype=np.int32)
         _find_slack(cover, windows.window_of_slot, self.state, shots, chosen, slack)
-        stuck, laid = slack > np.minimum(min_slack, slack.max(axis=1, keepdims=True) // 2), self._laid[shots]
+        stuck, laid = slack > np.minimum(_MIN_SLACK, slack.max(axis=1, keepdims=True) // 2), self._laid[shots]
         centres = (stuck & windows.in_largest) | _spread(stuck, windows.replacements)
         laid |= centres
         _hand_over(cover, int(windows.in_largest.argmax()), self.state, shots, centres, laid)
@@ -101,16 +103,16 @@ def _hand_over(
     laid: NDArray[np.bool_],
 ) -> None:
     """Take away each smaller window that ``centres`` cover, and share its multipliers among them."""
-    heirs, freed = np.zeros(len(cover.slot_starts), np.int32), np.zeros(len(cover.slot_starts), np.int32)
+    takers, freed = np.zeros(len(cover.slot_starts), np.int32), np.zeros(len(cover.slot_starts), np.int32)
     for index, shot in enumerate(shots):
         multipliers = state.multipliers[shot]
         for window in range(first_large, laid.shape[1]):
             for slot in _slots(cover, window, centres[index, window]):
-                heirs[cover.columns[slot]] += 1
+                takers[cover.columns[slot]] += 1
         for window in range(first_large):
             covered = laid[index, window]
             for slot in _slots(cover, window, covered):
-                if not heirs[cover.columns[slot]]:
+                if not takers[cover.columns[slot]]:
                     covered = False
                     break
             if covered:
@@ -121,9 +123,9 @@ def _hand_over(
         for window in range(first_large, laid.shape[1]):
             for slot in _slots(cover, window, centres[index, window]):
                 column = cover.columns[slot]
-                share = freed[column] // heirs[column]
+                share = freed[column] // takers[column]
                 multipliers[slot] += share
-                freed[column], heirs[column] = freed[column] - share, heirs[column] - 1
+                freed[column], takers[column] = freed[column] - share, takers[column] - 1
 
 
 @helper

@@ -34,7 +34,7 @@ from colour_ptas.dp.lanes import (
 from colour_ptas.dp.program import LEAF_BYTES, new_arena
 from colour_ptas.interrupts import allow_interrupt
 from colour_ptas.jit import VECTOR_BYTES, helper
-from colour_ptas.windows.cover import DOWN_STEP, HALF, LAST_STEP, ROOT, ROUGH, SINGLE_CHECK, UP_STEP, Cover
+from colour_ptas.windows.cover import DOWN_STEP, HALF, LAST_STEP, ROOT, SINGLE_CHECK, SOFT, UP_STEP, Cover
 
 ONE = 1024
 LANES = VECTOR_BYTES // 2
@@ -115,7 +115,7 @@ def find_min_marginals(
         _around_check(semiring, arena, outside, len(multipliers))
     else:
         store(outside + window[ROOT], filled(0))
-        if window[ROUGH]:
+        if not window[SOFT]:
             run_fused(semiring, Steps(), cover.passes, window[UP_STEP], window[LAST_STEP], arena)
         else:
             run_fused(semiring, semiring, cover.passes, window[UP_STEP], window[LAST_STEP], arena)

@@ -1,4 +1,4 @@
-"""A prediction beside the minimum weights of its syndrome's logical classes, over all independent parts."""
+"""A prediction beside the minimum weights of its syndrome's logical classes, over all components."""
 
 from typing import NamedTuple
 
@@ -19,16 +19,16 @@ class ClassWeights:
         wrong: In any other class, so that the prediction is wrong.
     """
 
-    def __init__(self, parts: ClassSolvers, syndromes: Bits, predictions: Bits) -> None:
-        self._parts, self._syndromes = parts, syndromes
+    def __init__(self, components: ClassSolvers, syndromes: Bits, predictions: Bits) -> None:
+        self._components, self._syndromes = components, syndromes
         self._tables: list[_Classes] = []
         self.minimum, self.predicted = np.zeros(len(syndromes)), np.zeros(len(syndromes))
         unexplained = predictions.copy()
-        for part, solver in parts:
-            packed = pack(part.own_defects(syndromes))
+        for component, solver in components:
+            packed = pack(component.own_defects(syndromes))
             weights, flips = (
                 solver.class_weights(packed),
-                predictions[:, part.observables] ^ solver.base_flips(packed),
+                predictions[:, component.observables] ^ solver.base_flips(packed),
             )
             is_predicted = (flips[:, None] == solver.class_flips).all(axis=2)
             own = _Classes(
@@ -37,11 +37,11 @@ class ClassWeights:
             self._tables.append(own)
             self.minimum += own.every.min(axis=1)
             self.predicted += own.predicted.min(axis=1)
-            unexplained[:, part.observables] = False
+            unexplained[:, component.observables] = False
         self.predicted[unexplained.any(axis=1)] = np.inf
-        # It is enough to be wrong in one part, so take the part where that costs least.
+        # It is enough to be wrong in one component, so take the component where that costs least.
         self._extra = np.array([own.wrong.min(axis=1) - own.every.min(axis=1) for own in self._tables])
-        self._extra = self._extra.reshape(len(parts), len(syndromes))
+        self._extra = self._extra.reshape(len(components), len(syndromes))
         self._extra[:, unexplained.any(axis=1)] = np.inf
         self.wrong = self.minimum + np.where(
             unexplained.any(axis=1), 0, self._extra.min(axis=0, initial=np.inf)
@@ -67,14 +67,18 @@ class ClassWeights:
         return self._solve(rows, [own.predicted[rows].argmin(axis=1) for own in self._tables])
 
     def _solve(self, rows: NDArray[np.intp], classes: list[NDArray[np.intp]]) -> Bits:
-        chosen = np.zeros((len(rows), sum(len(part.mechanisms) for part, _ in self._parts)), dtype=bool)
-        for (part, solver), wanted in zip(self._parts, classes, strict=True):
-            chosen[:, part.mechanisms] = solver.solve(part.own_defects(self._syndromes[rows]), None, wanted)
+        chosen = np.zeros(
+            (len(rows), sum(len(component.mechanisms) for component, _ in self._components)), dtype=bool
+        )
+        for (component, solver), wanted in zip(self._components, classes, strict=True):
+            chosen[:, component.mechanisms] = solver.solve(
+                component.own_defects(self._syndromes[rows]), None, wanted
+            )
         return chosen
 
 
 class _Classes(NamedTuple):
-    """One part's weights, shape ``(syndromes, classes)``. The last two are infinite in the other classes."""
+    """One component's weights by syndrome and class. The last two are infinite in the other classes."""
 
     every: NDArray[np.float64]
     predicted: NDArray[np.float64]

@@ -36,7 +36,7 @@ class Experiment:
     """Error sets are rows of the model's mechanisms. Syndromes and flips are relative to its defaults.
 
     Attributes:
-        parts: Each independent part of the model, with its exact DP over the logical classes.
+        components: Each independent component of the model, with its exact DP over the logical classes.
         chunk: How many error sets to hold at once.
     """
 
@@ -46,7 +46,7 @@ class Experiment:
         if not self.model.num_observables:
             raise ValueError("The model has no observables, so no shot could fail.")
         try:
-            self.parts = class_solvers(self.model)
+            self.components = class_solvers(self.model)
         except TooWide as reason:
             raise TooWide(
                 f"Rare failures are drawn by the exact DP over all logical classes. {reason} "

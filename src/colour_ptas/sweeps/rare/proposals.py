@@ -56,9 +56,9 @@ class Proposals:
 
     def __init__(self, experiment: Experiment) -> None:
         self._weights = weights = experiment.model.weights
-        self._parts = [
-            (part.mechanisms, Logicals(solver.plan))
-            for part, solver in experiment.parts
+        self._components = [
+            (component.mechanisms, Logicals(solver.plan))
+            for component, solver in experiment.components
             if solver.plan.classes
         ]
         self._log_q = -log1p(exp(-weights))
@@ -67,7 +67,7 @@ class Proposals:
         self._tables: dict[float, list[Tables]] = {}
         self.candidates: list[Proposal] = []
         self.defensive: list[Proposal] = []
-        if self._parts:
+        if self._components:
             self._choose_candidates(max(typical_weight(weights)[1], 0.1))
 
     def draw(self, proposal: Proposal | None, count: int, rng: np.random.Generator) -> Bits:
@@ -77,12 +77,12 @@ class Proposals:
         return rng.random((count, len(self._p))) < chances
 
     def draw_logicals(self, proposal: Proposal, count: int, rng: np.random.Generator) -> Bits:
-        """Each logical lies in one independent part."""
+        """Each logical lies in one independent component."""
         tables = self._tables_at(proposal.power)
         totals = np.array([own.total for own in tables])
         drawn, start = np.zeros((count, len(self._p)), dtype=bool), 0
         for (columns, logicals), own, size in zip(
-            self._parts, tables, rng.multinomial(count, totals / totals.sum()), strict=True
+            self._components, tables, rng.multinomial(count, totals / totals.sum()), strict=True
         ):
             place = columns if len(columns) < drawn.shape[1] else slice(None)  # a slice is much faster
             drawn[start : start + size, place] = logicals.draw(own, size, rng)
@@ -129,14 +129,16 @@ class Proposals:
 
     def _totals(self, factors: NDArray[np.float64]) -> NDArray[np.float64]:
         totals = np.zeros(len(factors))
-        for columns, logicals in self._parts:
+        for columns, logicals in self._components:
             totals += logicals.totals(factors if len(columns) == factors.shape[1] else factors[:, columns])
         return totals
 
     def _tables_at(self, power: float) -> list[Tables]:
         if power not in self._tables:
             factors = exp(power * self._log_x)
-            self._tables[power] = [logicals.tables(factors[columns]) for columns, logicals in self._parts]
+            self._tables[power] = [
+                logicals.tables(factors[columns]) for columns, logicals in self._components
+            ]
         return self._tables[power]
 
 

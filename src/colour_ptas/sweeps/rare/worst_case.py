@@ -185,7 +185,7 @@ class WorstCaseSearch:
         failed = np.flatnonzero(experiment.is_wrong(predictions, tried))
         weight, predicted_weight = np.full(len(tried), np.inf), np.zeros(len(tried))
         if len(failed):
-            classes = ClassWeights(experiment.parts, syndromes[failed], predictions[failed])
+            classes = ClassWeights(experiment.components, syndromes[failed], predictions[failed])
             weight[failed], predicted_weight[failed] = classes.wrong, classes.predicted
             heavy = np.flatnonzero(
                 total_weights(tried[failed], self._weights) > classes.wrong * (1 + _ROUNDING)

@@ -6,18 +6,19 @@ import pytest
 import colour_ptas
 from colour_ptas import Decoder
 from colour_ptas.model.shots import pack
-from colour_ptas.routes import exact
-from colour_ptas.routes.exact import ExactRoute
+from colour_ptas.routes import schedule
+from colour_ptas.routes.choice import exact_ladder
+from colour_ptas.routes.ladder import Ladder
 
 from support import oracles
+from support.ladders import dp_alone, use_windows_before_the_dp
 from support.lattice_models import bitflip
 from support.random_models import colour_code, reweighted, sampled
-from support.schedules import SMALL_WINDOWS
 
 
 @pytest.fixture(autouse=True)
 def windows_first(monkeypatch):
-    monkeypatch.setattr(exact, "SCHEDULE", SMALL_WINDOWS)
+    use_windows_before_the_dp(monkeypatch)
 
 
 @pytest.mark.parametrize("units", [[1], [1, 2, 3], [0, 1, 1, 1, 2, 16]])
@@ -26,30 +27,29 @@ def test_answers_are_the_exact_minimum_whichever_rung_finds_them(distance, noise
     model, rng = colour_code(distance, noise=noise), np.random.default_rng(len(units))
     model = reweighted(model, 0.7 * rng.choice(units, model.num_mechanisms))
     syndromes = oracles.sample_syndromes(model.checks, np.linspace(0, 0.12, 300)[:, None], 300, 0)[1]
-    route = ExactRoute(model, cheap_windows=True)
-    assert 0.3 < route._windows.solve(syndromes)[0].mean() < 1
+    route = exact_ladder(model)
+    assert 0.3 < (Ladder(model, 0, [], route.rungs[0][:-1]).solve(syndromes, None).excess == 0).mean() < 1
     chosen, excess = route.solve(syndromes, None)
     assert (oracles.syndromes_of(model.checks, chosen) == syndromes).all()
     assert not excess.any()
-    minimum = ExactRoute(model).solve(syndromes, None).chosen @ model.weights
+    minimum = dp_alone(model).solve(syndromes, None).chosen @ model.weights
     np.testing.assert_allclose(chosen @ model.weights, minimum, rtol=1e-12)
-    assert (route.predict(pack(syndromes), None) == oracles.syndromes_of(model.flips, chosen)).all()
+    assert (route.predict(pack(syndromes), None).flips == oracles.syndromes_of(model.flips, chosen)).all()
 
 
 @pytest.mark.parametrize("min_additions_for_quiet_search", [0, 2**60])
 def test_decode_batch_breaks_ties_between_classes_as_solve_batch_does(
     min_additions_for_quiet_search, monkeypatch
 ):
-    schedule = SMALL_WINDOWS._replace(min_additions_for_quiet_search=min_additions_for_quiet_search)
-    monkeypatch.setattr(exact, "SCHEDULE", schedule)
+    monkeypatch.setattr(schedule, "MIN_ADDITIONS_FOR_QUIET_SEARCH", min_additions_for_quiet_search)
     circuit = colour_ptas.code_capacity_circuit(7, 0.13, noise="depolarising")
     decoder, shots = Decoder.from_stim_circuit(circuit), sampled(circuit, 600)[0]
-    assert "cheap windows" in decoder.describe()
-    decoder._routes.main._parts[0][1]._windows.least_additions = 2**24  # gives the quiet search a budget
+    assert "windows of radius" in decoder.describe()
+    decoder._routes.main._routes[0][1].rungs[0][0]._steps = 10_000  # gives the quiet search a budget
     found = decoder.solve_batch(shots)
     assert found.proved.all()
     # The DP alone breaks some ties the other way, so it matters which rung answers.
-    assert (found.observables != ExactRoute(decoder._routes.main.model).predict(pack(shots), None)).any()
+    assert (found.observables != dp_alone(decoder._routes.main.model).predict(pack(shots), None).flips).any()
     for some in (slice(None), slice(None, None, -7), slice(5, 8)):
         assert (decoder.decode_batch(shots[some]) == found.observables[some]).all()
         assert (decoder.solve_batch(shots[some]).errors == found.errors[some]).all()

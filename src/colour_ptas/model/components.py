@@ -1,4 +1,4 @@
-"""Independent parts of a model."""
+"""Independent components of a model."""
 
 import dataclasses
 from typing import NamedTuple
@@ -14,7 +14,7 @@ from colour_ptas.model.shots import pack, unpack
 _BUNDLE_MECHANISMS = 64
 
 
-class Part(NamedTuple):
+class Component(NamedTuple):
     """A model of its own, and where its detectors, observables and mechanisms lie in the whole."""
 
     model: Model
@@ -23,7 +23,7 @@ class Part(NamedTuple):
     mechanisms: NDArray[np.intp]
 
     def own_bits(self, packed: NDArray[np.uint8], num_detectors: int) -> NDArray[np.uint8]:
-        """Cut this part's detectors from packed syndromes."""
+        """Cut this component's detectors from packed syndromes."""
         if len(self.detectors) == num_detectors:
             return packed
         return pack(unpack(packed, num_detectors)[:, self.detectors])
@@ -34,14 +34,14 @@ class Part(NamedTuple):
         )
 
     def place(self, chosen: NDArray[np.bool_]) -> NDArray[np.intp] | slice:
-        """Index this part's mechanisms among all. A slice is much faster, where it will do."""
+        """Index this component's mechanisms among all. A slice is much faster, where it will do."""
         return slice(None) if len(self.mechanisms) == chosen.shape[1] else self.mechanisms
 
     def own_weights(self, weights: NDArray[np.float64] | None) -> NDArray[np.float64] | None:
         return None if weights is None else weights[:, self.mechanisms]
 
 
-def split_model(model: Model, *, by_class: bool) -> list[Part]:
+def split_model(model: Model, *, by_class: bool) -> list[Component]:
     """Split where no detector links mechanisms, nor, if ``by_class``, any observable."""
     links = scipy.sparse.vstack([model.checks, model.flips], format="csc") if by_class else model.checks
     components = _components(links)
@@ -66,7 +66,7 @@ def _components(links: scipy.sparse.csc_array) -> NDArray[np.int32]:
     return connected_components(graph, directed=False)[1][: links.shape[1]]
 
 
-def sub_model(model: Model, mechanisms: NDArray[np.intp]) -> Part:
+def sub_model(model: Model, mechanisms: NDArray[np.intp]) -> Component:
     """Keep some mechanisms, and the detectors and observables that they flip."""
     checks, flips = model.checks[:, mechanisms], model.flips[:, mechanisms]
     detectors, observables = np.unique(checks.indices).astype(np.intp), np.unique(flips.indices)
@@ -75,4 +75,4 @@ def sub_model(model: Model, mechanisms: NDArray[np.intp]) -> Part:
     )
     if model.dropped_checks is not None and len(mechanisms) >= _BUNDLE_MECHANISMS:
         own = dataclasses.replace(own, dropped_checks=model.dropped_checks[detectors])
-    return Part(own, detectors, observables.astype(np.intp), mechanisms)
+    return Component(own, detectors, observables.astype(np.intp), mechanisms)
