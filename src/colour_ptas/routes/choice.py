@@ -22,6 +22,7 @@ from colour_ptas.routes.gaps import GapEstimator
 from colour_ptas.routes.ladder import Ladder, Rung
 from colour_ptas.routes.last_resort import LastResort
 from colour_ptas.routes.route import Route
+from colour_ptas.routes.sectors import SectorsInTurn
 from colour_ptas.routes.window_rungs import Covers, Windows, WindowsBeforeDp, WindowsOverParts
 from colour_ptas.search.composites import dominated
 from colour_ptas.search.quiet import MAX_OBSERVABLES
@@ -134,13 +135,18 @@ def exact_ladder(model: Model) -> Ladder:
 def ladder_past_the_dp(model: Model, options: Options, reason: str = "") -> Ladder:
     check_sparse(model.checks)
     lattice, covers, strips = recognise(model), Covers(model.checks), None
-    windows, finders, cheap, dear = _window_sizes(model, covers), list[Rung](), list[Rung](), list[Rung]()
     with contextlib.suppress(NotPlanar):
         strips = StripSolver(dataclasses.replace(model, flips=model.flips[:0]))
+    windows, sectors = _window_sizes(model, covers), _sectors(model, options, is_planar=strips is not None)
+    finders: list[Rung] = []
+    cheap: list[Rung] = []
+    dear: list[Rung] = []
 
     if lattice and model.num_observables <= MAX_OBSERVABLES:
         steps = schedule.QUIET_STEPS_PER_DETECTOR * model.num_detectors
         finders.append(rungs.Quiet(model, lambda: distance_bound(model, lattice), steps))
+    if sectors:
+        finders.append(sectors)
     if strips:
         if windows:
             finders.append(
@@ -148,10 +154,10 @@ def ladder_past_the_dp(model: Model, options: Options, reason: str = "") -> Ladd
             )
             cheap.append(Windows(covers, windows.cheap, finds=options.strict))
         finders.append(rungs.ColdStrips(strips, lightest_logical(model, lattice) if lattice else 0))
+    elif windows:
+        finders += [Windows(covers, windows.cheap, finds=True), rungs.BeliefEnsemble(model)]
     else:
-        if windows:
-            finders.append(Windows(covers, windows.cheap, finds=True))
-        finders.append(rungs.BeliefEnsemble(model))
+        finders.append(rungs.EnsembleIfRuledOut(model) if sectors else rungs.BeliefEnsemble(model))
     if lattice:
         cheap.append(rungs.MatchingBound(model, lattice))
     if not windows:
@@ -160,15 +166,28 @@ def ladder_past_the_dp(model: Model, options: Options, reason: str = "") -> Ladd
         dear.append(Windows(covers, windows.cheap + windows.dear, finds=options.strict))
 
     within = f"within 1 + {options.epsilon:g} of the minimum weight"
-    if options.strict:
+    if options.strict:  # the last resort may change a correction, so every rung before it counts as a finder
         summary = [reason, f"Guarantee: every shot proved {within}, if need be by an integer program"]
         return Ladder(model, options.epsilon, summary, [*finders, *cheap, *dear, LastResort(model.checks)])
     summary = [reason, f"Guarantee: a true lower bound for every shot; a shot marked proved is {within}"]
     if not windows:
         summary.append(
-            "Caution: few shots with many errors can be proved here, and their corrections are heuristic"
+            "Caution: few shots with many errors can be proved, and their corrections are heuristic"
         )
     return Ladder(model, options.epsilon, summary, finders, cheap, dear)
+
+
+def _sectors(model: Model, options: Options, *, is_planar: bool) -> rungs.Sectors | None:
+    """Sectors go first under strong bias, and on any model that strips cannot take if windows fit them."""
+    lenient = Options(options.epsilon)
+    if sectors := SectorsInTurn.of(model, functools.partial(ladder_for, options=lenient)):
+        if sectors.loss <= schedule.MAX_LOSS_APART:
+            return rungs.Sectors(sectors, with_bound=True)
+        if not is_planar and all(_window_sizes(each, Covers(each.checks)) for each in sectors.sectors):
+            # Here every pass has weights of its own, which would send each shot to the DP, however dear.
+            sectors.route_of = functools.partial(ladder_past_the_dp, options=lenient)
+            return rungs.Sectors(sectors, with_bound=False)
+    return None
 
 
 def _window_sizes(model: Model, covers: Covers) -> schedule.WindowSizes | None:

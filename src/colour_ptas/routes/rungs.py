@@ -11,10 +11,11 @@ from colour_ptas.dp.planner import find_plan
 from colour_ptas.lattice.recognise import Lattice
 from colour_ptas.matching.bounds import MatchingBounds
 from colour_ptas.model import Model
+from colour_ptas.model.shots import renumbered
 from colour_ptas.routes import schedule
 from colour_ptas.routes.ladder import Rung
 from colour_ptas.routes.progress import Progress
-from colour_ptas.routes.sectors import SectorsApart as SectorsInTurn
+from colour_ptas.routes.sectors import SectorsInTurn
 from colour_ptas.search.ensemble import Ensemble
 from colour_ptas.search.quiet import MAX_OBSERVABLES, QuietSearch
 from colour_ptas.strips.solver import StripSolver
@@ -115,10 +116,12 @@ class Sectors(Rung):
         self._sectors, self._with_bound = sectors, with_bound
 
     def run(self, known: Progress, shots: NDArray[np.intp]) -> None:
-        syndromes = known.syndromes(shots)
-        known.offer(shots, self._sectors.correct(syndromes, known.own_weights(shots)))
         if self._with_bound and known.shot_weights is None:
-            known.raise_to(shots, self._sectors.lower_bounds(syndromes))
+            chosen, bounds = self._sectors.solve(known.syndromes(shots))
+            known.raise_to(shots, bounds)
+        else:
+            chosen = self._sectors.correct(known.syndromes(shots), known.own_weights(shots))
+        known.offer(shots, chosen)
 
     def compile(self, known: Progress) -> None:
         super().compile(known)
@@ -143,6 +146,18 @@ class BeliefEnsemble(Rung):
 
     def describe(self) -> str:
         return "an ensemble of belief propagation"
+
+
+class EnsembleIfRuledOut(BeliefEnsemble):
+    """The ensemble, only for corrections that hold an error which the shot's own weights rule out."""
+
+    def run(self, known: Progress, shots: NDArray[np.intp]) -> None:
+        if len(rows := np.flatnonzero(np.isinf(known.weight[shots]))):
+            with renumbered(rows):
+                super().run(known, shots[rows])
+
+    def describe(self) -> str:
+        return f"{super().describe()}, if a correction holds an impossible error"
 
 
 class MatchingBound(Rung):

@@ -6,9 +6,7 @@ settings, in `strips.likelihoods` and `strips.corrections`.
 
 from typing import NamedTuple
 
-import numpy as np
-
-from colour_ptas.search.ensemble import Effort, Stage
+from colour_ptas.search.ensemble import Effort, Members, Stopping
 from colour_ptas.windows.dual_ascent import Cooling
 
 
@@ -77,19 +75,13 @@ RADIUS_OVER_PARTS, MAX_ADDITIONS_OVER_PARTS = 3, 2**15
 MAX_LOSS_APART = 0.02
 
 ENSEMBLE = Effort(
-    stages=(
-        Stage(4, dissent=1.1, gap=np.inf),
-        Stage(4, dissent=1.75, gap=5.0),
-        Stage(8, dissent=4.0, gap=2.25),
-        Stage(16, gap=1.5),
-        Stage(32, gap=0.6),
-        Stage(64),
-    ),
-    forced_stages=(Stage(8, gap=2.0), Stage(8, gap=1.25), Stage(16)),
-    noise=1.5,
-    rounds=8,
+    stopping=Stopping(min_members=4, max_members=128, gap=40, disagreement=4),
+    forced_stopping=Stopping(min_members=8, max_members=32, gap=20),
+    usual=Members(noise=1.5, rounds=8),
+    if_heavy=Members(noise=0.7, rounds=32),
+    max_members_if_heavy=1024,
     damping=0.9,
-    coldness=1.35,
+    inverse_temperature=1.35,
     segment_overlap=0.75,
     segment_stride=2.0,
 )

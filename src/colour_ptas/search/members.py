@@ -38,6 +38,11 @@ _RULED_OUT = 2**15 - 1
 _TYPICAL_LOG_ODDS = 3.0, 12.0
 
 
+def as_log_odds(weights: NDArray[np.float64], typical: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Rescale weights to plausible, finite log odds."""
+    return np.minimum(weights, 100 * typical) / typical * np.clip(typical, *_TYPICAL_LOG_ODDS)
+
+
 class Structure(NamedTuple):
     """A check matrix as the members read it."""
 
@@ -62,11 +67,10 @@ class Priors(NamedTuple):
     typical_weight: NDArray[np.float64]
 
     @classmethod
-    def of(cls, weights: NDArray[np.float64], coldness: float) -> "Priors":
+    def of(cls, weights: NDArray[np.float64], inverse_temperature: float) -> "Priors":
         weights = np.ascontiguousarray(weights)  # another layout would compile the kernel again
         typical = np.array([typical_weight(row)[1] for row in weights])
-        relative = np.minimum(weights, 100 * typical[:, None]) / typical[:, None]
-        bits = relative * (np.clip(typical, *_TYPICAL_LOG_ODDS) * coldness * BITS_PER_NAT)[:, None]
+        bits = as_log_odds(weights, typical[:, None]) * (inverse_temperature * BITS_PER_NAT)
         odds = portable_math.exp(-np.minimum(bits, MOST_BITS) / BITS_PER_NAT)
         steps = np.where(np.isinf(weights), np.inf, bits * _STEPS_PER_BIT)
         return cls(weights, odds.astype(np.float32), steps.astype(np.float32), typical)
@@ -169,7 +173,9 @@ def run_members(
                     model.graph, model.table, work.neighbourhood, weights, known.best[shot], work.found
                 )
                 offer(merger, weights, work.found, known, shot)
-    for shot in shots[: len(shots) if settings.first_member == 0 else 0]:
+    if settings.first_member > 0:
+        return
+    for shot in shots:
         if _single_fault(model, syndromes[shot], work.found):
             offer(merger, priors.weights[shot if per_shot else 0], work.found, known, shot)
 

@@ -18,14 +18,14 @@ class Corrections(NamedTuple):
         best: The lightest one.
         rival: The lightest one in another class, if the gap is finite.
         gap: How much heavier the rival is.
-        dissent: The weight of the heaviest piece in which any correction has differed from the best.
+        disagreement: The weight of the heaviest piece in which any correction has differed from the best.
     """
 
     found: NDArray[np.bool_]
     best: NDArray[np.bool_]
     rival: NDArray[np.bool_]
     gap: NDArray[np.float64]
-    dissent: NDArray[np.float64]
+    disagreement: NDArray[np.float64]
 
     @classmethod
     def starting_from(cls, best: NDArray[np.bool_], found: NDArray[np.bool_]) -> "Corrections":
@@ -61,7 +61,7 @@ def offer(
             best[column] = offered[column]
         return
     from_offered, heaviest = absorb(merger, weights, offered, best, False, logicals[0])
-    known.dissent[shot], from_rival = max(known.dissent[shot], heaviest), 0
+    known.disagreement[shot], from_rival = max(known.disagreement[shot], heaviest), 0
     if known.gap[shot] < np.inf:
         absorb(merger, weights, offered, rival, True, logicals[1])
         from_rival = absorb(merger, weights, rival, best, False, logicals[1])[0]
