@@ -3,8 +3,9 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-# The cache's key is taken now, before any module that it describes has been loaded.
-import colour_ptas.source_digest  # noqa: F401
+# Old pickles need the first. The second takes the cache's key before any module that it describes is loaded.
+import colour_ptas.released_paths
+import colour_ptas.runtime.source_digest  # noqa: F401
 
 if TYPE_CHECKING:
     from colour_ptas.circuits import code_capacity_circuit as code_capacity_circuit
@@ -12,27 +13,27 @@ if TYPE_CHECKING:
     from colour_ptas.drawing.shot import draw as draw
     from colour_ptas.plugin import PtasDecoder as PtasDecoder
     from colour_ptas.plugin import sinter_decoders as sinter_decoders
+    from colour_ptas.rare.estimate import estimate_failure_rate as estimate_failure_rate
+    from colour_ptas.rare.tally import FailureRate as FailureRate
+    from colour_ptas.rare.worst_case import WorstCase as WorstCase
+    from colour_ptas.rare.worst_case import find_worst_case as find_worst_case
     from colour_ptas.scheme.infinite import decode_defects as decode_defects
     from colour_ptas.solutions import Solutions as Solutions
     from colour_ptas.solutions import UnprovedWarning as UnprovedWarning
-    from colour_ptas.sweeps.rare.estimate import estimate_failure_rate as estimate_failure_rate
-    from colour_ptas.sweeps.rare.tally import FailureRate as FailureRate
-    from colour_ptas.sweeps.rare.worst_case import WorstCase as WorstCase
-    from colour_ptas.sweeps.rare.worst_case import find_worst_case as find_worst_case
 
 # Imported on first use, so that the command answers --help and Ctrl-C without waiting for Numba and sinter.
 _HOMES = {
     "Decoder": "decoder",
-    "FailureRate": "sweeps.rare.tally",
+    "FailureRate": "rare.tally",
     "PtasDecoder": "plugin",
     "Solutions": "solutions",
     "UnprovedWarning": "solutions",
-    "WorstCase": "sweeps.rare.worst_case",
+    "WorstCase": "rare.worst_case",
     "code_capacity_circuit": "circuits",
     "decode_defects": "scheme.infinite",
     "draw": "drawing.shot",
-    "estimate_failure_rate": "sweeps.rare.estimate",
-    "find_worst_case": "sweeps.rare.worst_case",
+    "estimate_failure_rate": "rare.estimate",
+    "find_worst_case": "rare.worst_case",
     "sinter_decoders": "plugin",
 }
 __all__ = list(_HOMES)

@@ -14,11 +14,11 @@ from colour_ptas.error_lines import ErrorLines, circuit_dem, read_check_matrix, 
 from colour_ptas.model import Model
 from colour_ptas.model.batches import Batch, Chunk
 from colour_ptas.model.shots import UnexplainedShot, pack, single_shot, unpack
+from colour_ptas.model.tally import total_flips
 from colour_ptas.options import Likelihood, Offsets, Options
 from colour_ptas.routes.choice import Routes
 from colour_ptas.routes.classes import MAX_CLASS_OBSERVABLES
 from colour_ptas.routes.route import Proving
-from colour_ptas.search.tally import total_flips
 from colour_ptas.solutions import Solutions, UnprovedWarning
 
 

@@ -8,8 +8,7 @@ import scipy.sparse
 import stim
 from numpy.typing import ArrayLike, NDArray
 
-from colour_ptas import portable_math
-from colour_ptas.circuit_size import count_paulis, estimate_flips
+from colour_ptas.runtime import portable_math
 
 MAX_ERRORS = 1_000_000
 MAX_DETECTORS = 1_000_000
@@ -115,6 +114,8 @@ def check_sparse(checks: scipy.sparse.csc_array) -> None:
 
 
 def _check_flips(circuit: stim.Circuit) -> None:
+    from colour_ptas.model.circuit_size import count_paulis, estimate_flips  # `model` imports this module
+
     paulis = count_paulis(circuit)
     if paulis * (circuit.num_detectors + circuit.num_observables) <= MAX_FLIPS:
         return

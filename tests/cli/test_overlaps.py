@@ -8,9 +8,9 @@ import sinter
 
 from colour_ptas.circuits import code_capacity_circuit
 from colour_ptas.cli import report
+from colour_ptas.rare.records import HEADER, EstimateRecord, format_record, read_records
+from colour_ptas.rare.tally import Tally
 from colour_ptas.sweeps import plots
-from colour_ptas.sweeps.rare.records import HEADER, EstimateRecord, format_record, read_records
-from colour_ptas.sweeps.rare.tally import Tally
 from colour_ptas.sweeps.rows import format_row, read_table
 
 from support.command_line import output, run

@@ -6,8 +6,8 @@ import pytest
 import sinter
 
 from colour_ptas.circuits import code_capacity_circuit
-from colour_ptas.sweeps.rare.records import HEADER, EstimateRecord, format_record, read_records
-from colour_ptas.sweeps.rare.tally import Tally
+from colour_ptas.rare.records import HEADER, EstimateRecord, format_record, read_records
+from colour_ptas.rare.tally import Tally
 
 from support.command_line import output, refusal, run
 from support.exact_rates import exact_rate, small_model

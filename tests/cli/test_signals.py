@@ -8,7 +8,7 @@ import pytest
 import sinter
 
 from colour_ptas.circuits import code_capacity_circuit
-from colour_ptas.sweeps.rare.records import read_records
+from colour_ptas.rare.records import read_records
 
 from support.command_line import is_gone, started, wait_until
 

@@ -5,8 +5,8 @@ import pathlib
 
 import pytest
 
+from colour_ptas.rare.records import HEADER, Case, WorstCaseRecord, format_record
 from colour_ptas.sweeps.grid import Point, portable_id
-from colour_ptas.sweeps.rare.records import HEADER, Case, WorstCaseRecord, format_record
 
 from support.command_line import output, refusal
 

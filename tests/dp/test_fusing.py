@@ -5,7 +5,6 @@ import scipy.sparse
 from hypothesis import given
 
 from colour_ptas.dp import fusing
-from colour_ptas.dp.lanes import Steps
 from colour_ptas.dp.plan import Plan
 from colour_ptas.dp.planner import find_plan
 from colour_ptas.dp.program import (
@@ -18,7 +17,8 @@ from colour_ptas.dp.program import (
     new_arena,
     upward,
 )
-from colour_ptas.jit import VECTOR_BYTES
+from colour_ptas.runtime.jit import VECTOR_BYTES
+from colour_ptas.runtime.lanes import Steps
 
 from support import oracles
 from support.random_models import colour_code, random_checks, seeds

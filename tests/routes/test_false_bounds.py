@@ -7,12 +7,12 @@ from colour_ptas import Decoder
 from colour_ptas.lattice.triangle import triangle
 from colour_ptas.matching.bounds import MatchingBounds
 from colour_ptas.model.shots import pack
+from colour_ptas.model.tanner import tanner_graph
 from colour_ptas.routes import last_resort
 from colour_ptas.routes.choice import exact_ladder
 from colour_ptas.routes.progress import Progress
 from colour_ptas.routes.route import Answer
 from colour_ptas.routes.schedule import PlanLimits
-from colour_ptas.search.tanner import tanner_graph
 from colour_ptas.windows.scale import Scale
 
 from support import oracles

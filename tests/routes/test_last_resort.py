@@ -9,12 +9,12 @@ from hypothesis import given, settings
 
 from colour_ptas.lattice.triangle import triangle
 from colour_ptas.model.shots import pack
+from colour_ptas.model.tanner import tanner_graph
 from colour_ptas.routes import highs
 from colour_ptas.routes.integer_program import lightest_below
 from colour_ptas.routes.last_resort import close_gap
 from colour_ptas.routes.progress import Progress
 from colour_ptas.routes.schedule import COOLING, LAST_RESORT, PlanLimits
-from colour_ptas.search.tanner import tanner_graph
 from colour_ptas.windows.cover import build_cover
 from colour_ptas.windows.dual_ascent import DualAscent
 

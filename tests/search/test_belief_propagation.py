@@ -1,10 +1,10 @@
 import numpy as np
 from hypothesis import given, settings
 
-from colour_ptas.dp.singles import LANES
-from colour_ptas.jit import kernel
+from colour_ptas.model.composites import split_into_parts
+from colour_ptas.runtime.jit import kernel
+from colour_ptas.runtime.singles import LANES
 from colour_ptas.search.belief_propagation import factor_graph, new_lanes, new_messages, propagate, set_odds
-from colour_ptas.search.composites import split_into_parts
 
 from support import oracles
 from support.random_models import random_checks, seeds

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 from hypothesis import given
 
-from colour_ptas.jit import kernel
+from colour_ptas.model.symptoms import column_hashes, symptom_table
+from colour_ptas.model.tanner import tanner_graph
+from colour_ptas.runtime.jit import kernel
 from colour_ptas.search.local_search import new_neighbourhood, replace_pairs
 from colour_ptas.search.merging import new_pieces, take_better_pieces
 from colour_ptas.search.rivals import Corrections, new_merger, offer
-from colour_ptas.search.symptoms import column_hashes, symptom_table
-from colour_ptas.search.tanner import tanner_graph
 
 from support import oracles
 from support.random_models import model_from, random_checks, random_weights, seeds

@@ -1,8 +1,8 @@
 import numpy as np
 from hypothesis import given
 
+from colour_ptas.model.tanner import tanner_graph
 from colour_ptas.search.ordered_statistics import new_elimination, solve_from_ratios
-from colour_ptas.search.tanner import tanner_graph
 
 from support import oracles
 from support.random_models import random_checks, seeds

@@ -14,9 +14,9 @@ import sinter
 import stim
 
 from colour_ptas.cli import main
+from colour_ptas.rare.records import read_records
 from colour_ptas.sweeps import batches, cluster
 from colour_ptas.sweeps.grid import Point, Quota, portable_id
-from colour_ptas.sweeps.rare.records import read_records
 
 from support.exact_rates import exact_rate, small_model
 

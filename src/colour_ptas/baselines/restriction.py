@@ -5,13 +5,13 @@ from collections import defaultdict
 import numpy as np
 from numpy.typing import NDArray
 
-from colour_ptas.jit import kernel
 from colour_ptas.lattice.recognise import Lattice
 from colour_ptas.matching.code import COLOURS, ColourCode, RestrictedLattice, lightest
 from colour_ptas.matching.colouring import NotAColourCode
 from colour_ptas.matching.graph import BOUNDARY
 from colour_ptas.matching.sectors import Sectors
 from colour_ptas.model import Model
+from colour_ptas.runtime.jit import kernel
 
 
 class Restriction:

@@ -5,9 +5,9 @@ import argparse
 from colour_ptas.cli import grid_flags
 from colour_ptas.cli.rare_run import run_points
 from colour_ptas.cli.report import add_report_flag, check_report_flag
+from colour_ptas.rare.estimate import ENOUGH_EFFECTIVE_FAILURES, MAX_SHOTS
+from colour_ptas.rare.jobs import EstimateJob
 from colour_ptas.sweeps.grid import Quota
-from colour_ptas.sweeps.rare.estimate import ENOUGH_EFFECTIVE_FAILURES, MAX_SHOTS
-from colour_ptas.sweeps.rare.jobs import EstimateJob
 
 DEFAULTS = grid_flags.Defaults(
     distances=(7, 11),

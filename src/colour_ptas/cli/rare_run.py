@@ -7,14 +7,14 @@ from colour_ptas.cli import grid_flags, outcomes
 from colour_ptas.cli.messages import show_warning
 from colour_ptas.cli.report import show_report
 from colour_ptas.cli.sweep_circuits import named_as_stored
+from colour_ptas.rare.jobs import RareJob
+from colour_ptas.rare.records import RECORDS
 from colour_ptas.sweeps import cluster
 from colour_ptas.sweeps.dispatch import Pool, dispatch
 from colour_ptas.sweeps.grid import Quota, outdated_ids, portable_id
 from colour_ptas.sweeps.ledger import open_ledger
 from colour_ptas.sweeps.processes import process_pool
 from colour_ptas.sweeps.progress import Progress
-from colour_ptas.sweeps.rare.jobs import RareJob
-from colour_ptas.sweeps.rare.records import RECORDS
 
 
 def run_points(args: argparse.Namespace, job_type: type[RareJob], quota: Quota, plot: str | None) -> int:

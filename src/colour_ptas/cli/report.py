@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterable
 
 from colour_ptas.cli.files import check_not_an_input, input_name, read_text, replacing
 from colour_ptas.cli.messages import naming, say
-from colour_ptas.sweeps.rare.records import WorstCaseRecord, distinct_records, holds_records, read_records
+from colour_ptas.rare.records import WorstCaseRecord, distinct_records, holds_records, read_records
 from colour_ptas.sweeps.rates import (
     NO_DISTANCE,
     Row,

@@ -10,8 +10,8 @@ import stim
 from colour_ptas.circuits import NOISES, PHENOMENOLOGICAL
 from colour_ptas.cli.files import input_name, parse, read_stim_text, read_text
 from colour_ptas.cli.messages import naming
+from colour_ptas.rare.records import Case, WorstCaseRecord, read_records
 from colour_ptas.sweeps.grid import AnyPoint, FilePoint, portable_id
-from colour_ptas.sweeps.rare.records import Case, WorstCaseRecord, read_records
 from colour_ptas.sweeps.rates import NO_DISTANCE, point_of
 from colour_ptas.sweeps.refusals import early_refusal
 

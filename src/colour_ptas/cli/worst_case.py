@@ -4,9 +4,9 @@ import argparse
 
 from colour_ptas.cli import grid_flags
 from colour_ptas.cli.rare_run import run_points
+from colour_ptas.rare.jobs import WorstCaseJob
+from colour_ptas.rare.worst_case import SEARCH_SHOTS
 from colour_ptas.sweeps.grid import Quota
-from colour_ptas.sweeps.rare.jobs import WorstCaseJob
-from colour_ptas.sweeps.rare.worst_case import SEARCH_SHOTS
 
 DEFAULTS = grid_flags.Defaults(
     distances=(7, 9, 11),

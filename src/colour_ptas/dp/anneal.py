@@ -10,11 +10,11 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import NDArray
 
-from colour_ptas import portable_math
-from colour_ptas.dp.canonical import scramble
-from colour_ptas.dp.lanes import count_ones
-from colour_ptas.interrupts import allow_interrupt
-from colour_ptas.jit import helper, kernel
+from colour_ptas.runtime import portable_math
+from colour_ptas.runtime.hashing import scramble
+from colour_ptas.runtime.interrupts import allow_interrupt
+from colour_ptas.runtime.jit import helper, kernel
+from colour_ptas.runtime.lanes import count_ones
 
 # Writing a table entry and reading it back takes about as long as this many additions.
 ENTRY_COST = 8.0

@@ -8,7 +8,8 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import NDArray
 
-from colour_ptas.jit import helper, kernel
+from colour_ptas.runtime.hashing import scramble
+from colour_ptas.runtime.jit import kernel
 
 _MAX_TIE_BREAKS = 8
 
@@ -38,15 +39,6 @@ def from_shape_key(key: bytes) -> scipy.sparse.csc_array:
     numbers = np.frombuffer(key, dtype="<i4")
     shape, starts, rows = np.split(numbers.copy(), [2, numbers[1] + 3])
     return scipy.sparse.csc_array((np.ones(len(rows), dtype=np.uint8), rows, starts), shape=tuple(shape))
-
-
-@helper
-def scramble(word: np.uint64) -> np.uint64:
-    """The SplitMix64 hash (Steele, Lea and Flood)."""
-    word += np.uint64(0x9E3779B97F4A7C15)
-    word = (word ^ word >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
-    word = (word ^ word >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
-    return word ^ word >> np.uint64(31)
 
 
 @kernel

@@ -7,16 +7,16 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import NDArray
 
-from colour_ptas import portable_math
 from colour_ptas.dp.explain import Explainer, by_shot, sliced_parities
-from colour_ptas.dp.lanes import Counts, Probabilities, Semiring, Steps, Surprisals, Weights
 from colour_ptas.dp.passes import lightest_sets, root_tables
 from colour_ptas.dp.plan import Plan
 from colour_ptas.dp.program import Program, as_lanes, new_arena, trail, upward
 from colour_ptas.dp.rounding import NO_SLACK, SATURATED_STEPS, Slack, in_doubt, round_down
 from colour_ptas.dp.units import whole_units
-from colour_ptas.jit import VECTOR_BYTES
-from colour_ptas.model.shots import pack
+from colour_ptas.model.shots import ShotWeights, pack
+from colour_ptas.runtime import portable_math
+from colour_ptas.runtime.jit import VECTOR_BYTES
+from colour_ptas.runtime.lanes import Counts, Probabilities, Semiring, Steps, Surprisals, Weights
 
 _SATURATED = 255
 # Each underflow loses under 1e-307 of probability, so a plan's 2^28 of them cannot matter above this.
@@ -24,8 +24,6 @@ _SAFE_PROBABILITY = 1e-280
 # On smaller plans, in additions per column, it costs more than it saves to round each shot's own weights,
 # or to look for close rivals on the walk back.
 _WORTH_ROUNDING, _WORTH_CHECKING = 64, 128
-
-ShotWeights = NDArray[np.float64] | None
 
 
 class ExactSolver:

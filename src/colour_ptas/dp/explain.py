@@ -6,9 +6,9 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import NDArray
 
-from colour_ptas.dp.lanes import lowest_one
-from colour_ptas.jit import kernel
 from colour_ptas.model.shots import UnexplainedShot
+from colour_ptas.runtime.jit import kernel
+from colour_ptas.runtime.lanes import lowest_one
 
 MAX_ELIMINATION_WORK = 30_000_000
 

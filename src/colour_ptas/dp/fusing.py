@@ -11,7 +11,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from colour_ptas.dp.kernels import run_joins
-from colour_ptas.dp.lanes import Semiring, load, plus, store, times
 from colour_ptas.dp.program import (
     BLOCK_START,
     INNER_START,
@@ -22,8 +21,9 @@ from colour_ptas.dp.program import (
     OUTER_STOP,
     Program,
 )
-from colour_ptas.interrupts import allow_interrupt
-from colour_ptas.jit import helper
+from colour_ptas.runtime.interrupts import allow_interrupt
+from colour_ptas.runtime.jit import helper
+from colour_ptas.runtime.lanes import Semiring, load, plus, store, times
 
 # Past this many terms, a join's own loops are quicker, since they share loads.
 MAX_LISTED_TERMS = 64

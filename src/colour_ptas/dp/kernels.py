@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from colour_ptas.dp.lanes import Semiring, load, lowest_one, plus, store, times
 from colour_ptas.dp.program import (
     BLOCK_START,
     BLOCKED,
@@ -21,8 +20,9 @@ from colour_ptas.dp.program import (
     Trail,
 )
 from colour_ptas.dp.rounding import Slack, ceiling
-from colour_ptas.interrupts import allow_interrupt
-from colour_ptas.jit import VECTOR_BYTES, helper
+from colour_ptas.runtime.interrupts import allow_interrupt
+from colour_ptas.runtime.jit import VECTOR_BYTES, helper
+from colour_ptas.runtime.lanes import Semiring, load, lowest_one, plus, store, times
 
 # Steps with fewer rows of offsets are not worth counting one by one.
 _SMALL_STEP = 128

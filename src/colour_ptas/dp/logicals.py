@@ -11,12 +11,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from colour_ptas.dp.kernels import some_children
-from colour_ptas.dp.lanes import Probabilities
 from colour_ptas.dp.passes import root_tables
 from colour_ptas.dp.plan import Plan
 from colour_ptas.dp.program import INNER_START, INNER_STOP, Program, Trail, as_lanes, new_arena, trail, upward
-from colour_ptas.interrupts import allow_interrupt
-from colour_ptas.jit import VECTOR_BYTES, helper, kernel
+from colour_ptas.runtime.interrupts import allow_interrupt
+from colour_ptas.runtime.jit import VECTOR_BYTES, helper, kernel
+from colour_ptas.runtime.lanes import Probabilities
 
 
 class Tables(NamedTuple):

@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from colour_ptas.dp.kernels import has_close_rival, run_joins, walk_back
-from colour_ptas.dp.lanes import Semiring, pick, store
 from colour_ptas.dp.program import LEAF_BYTES, Program, Trail
 from colour_ptas.dp.rounding import SATURATED_STEPS, Slack, ceiling
-from colour_ptas.jit import VECTOR_BYTES, helper, kernel
+from colour_ptas.runtime.jit import VECTOR_BYTES, helper, kernel
+from colour_ptas.runtime.lanes import Semiring, pick, store
 
 
 @helper

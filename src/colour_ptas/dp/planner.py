@@ -9,11 +9,11 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import NDArray
 
-from colour_ptas import disk_cache
 from colour_ptas.dp.anneal import ENTRY_COST, anneal, depth_first
 from colour_ptas.dp.canonical import canonical_order, from_shape_key, shape_key
 from colour_ptas.dp.plan import MAX_ADDITIONS, MAX_COLUMNS, Plan, TooWide, plan_from_tree
-from colour_ptas.source_digest import source_digest
+from colour_ptas.runtime import disk_cache
+from colour_ptas.runtime.source_digest import source_digest
 
 # Greedy elimination overstates the best plan's width by less than half on the lattices tried.
 _HOPELESS_WIDTH = 48

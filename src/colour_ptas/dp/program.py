@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from colour_ptas.dp.lanes import Semiring, lane_dtype
 from colour_ptas.dp.plan import Plan
 from colour_ptas.dp.states import Join, Triple, arrange
-from colour_ptas.jit import VECTOR_BYTES, kernel
+from colour_ptas.runtime.jit import VECTOR_BYTES, kernel
+from colour_ptas.runtime.lanes import Semiring, lane_dtype
 
 LEAF_BYTES = 2 * VECTOR_BYTES
 # Columns of `Program.steps`. The first three are where the tables a, b and c start.

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from colour_ptas.dp.units import typical_weight
-from colour_ptas.jit import helper, kernel
+from colour_ptas.runtime.jit import helper, kernel
 
 SATURATED_STEPS = 2**16 - 1
 _FEWEST_TYPICAL_STEPS = 256

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from colour_ptas import portable_math
+from colour_ptas.runtime import portable_math
 
 # Wide enough for the rounding in stim's probabilities and in our logarithms, and no wider.
 RELATIVE_ROUNDING = 1e-13

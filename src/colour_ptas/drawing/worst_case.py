@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 from colour_ptas.drawing.shot import draw_correction, find_lattice, mechanisms_of
 from colour_ptas.error_lines import circuit_dem
 from colour_ptas.model import Model, parities
+from colour_ptas.rare.class_weights import ClassWeights
+from colour_ptas.rare.records import Case
 from colour_ptas.routes.classes import class_solvers
-from colour_ptas.sweeps.rare.class_weights import ClassWeights
-from colour_ptas.sweeps.rare.records import Case
 from colour_ptas.wording import counted
 
 

@@ -8,6 +8,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from colour_ptas.error_lines import as_array
 
+# A row of mechanisms' weights for each shot, or None for the model's own.
+ShotWeights = NDArray[np.float64] | None
+
 
 class UnexplainedShot(ValueError):
     """No set of the model's errors produces this shot's syndrome."""

@@ -10,10 +10,10 @@ import numpy as np
 from colour_ptas.dp.plan import TooWide, describe_plans
 from colour_ptas.dp.units import whole_units
 from colour_ptas.error_lines import ErrorLines, check_sparse
-from colour_ptas.jit import VECTOR_BYTES
 from colour_ptas.lattice.distance import distance_bound, lightest_logical
 from colour_ptas.lattice.recognise import recognise
 from colour_ptas.model import Model
+from colour_ptas.model.composites import dominated
 from colour_ptas.options import Options
 from colour_ptas.routes import rungs, schedule
 from colour_ptas.routes.classes import ClassRoute, ClassSolver, exact_solver
@@ -24,7 +24,7 @@ from colour_ptas.routes.last_resort import LastResort
 from colour_ptas.routes.route import Route
 from colour_ptas.routes.sectors import SectorsInTurn
 from colour_ptas.routes.window_rungs import Covers, Windows, WindowsBeforeDp, WindowsOverParts
-from colour_ptas.search.composites import dominated
+from colour_ptas.runtime.jit import VECTOR_BYTES
 from colour_ptas.search.quiet import MAX_OBSERVABLES
 from colour_ptas.strips.planar import NotPlanar
 from colour_ptas.strips.solver import StripSolver
@@ -137,7 +137,8 @@ def ladder_past_the_dp(model: Model, options: Options, reason: str = "") -> Ladd
     lattice, covers, strips = recognise(model), Covers(model.checks), None
     with contextlib.suppress(NotPlanar):
         strips = StripSolver(dataclasses.replace(model, flips=model.flips[:0]))
-    windows, sectors = _window_sizes(model, covers), _sectors(model, options, is_planar=strips is not None)
+    windows = _window_sizes(model, covers, at_any_cost=strips is not None)
+    sectors = _sectors(model, options, is_planar=strips is not None)
     finders: list[Rung] = []
     cheap: list[Rung] = []
     dear: list[Rung] = []
@@ -190,11 +191,15 @@ def _sectors(model: Model, options: Options, *, is_planar: bool) -> rungs.Sector
     return None
 
 
-def _window_sizes(model: Model, covers: Covers) -> schedule.WindowSizes | None:
+def _window_sizes(model: Model, covers: Covers, *, at_any_cost: bool = False) -> schedule.WindowSizes | None:
+    """Return None if windows do not fit, or cost more than the ensemble would."""
+    fitting = None
     for most, windows in schedule.WINDOW_SIZES.items():
-        if (first := covers.cover(windows.cheap[0])) and first.additions <= most * model.num_mechanisms:
-            return windows
-    return None
+        if first := covers.cover(windows.cheap[0]):
+            if first.additions <= most * model.num_mechanisms:
+                return windows
+            fitting = windows
+    return fitting if at_any_cost else None
 
 
 def _exact(component: Model) -> ClassSolver:

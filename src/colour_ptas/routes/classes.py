@@ -5,16 +5,16 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from colour_ptas import portable_math
-from colour_ptas.dp.exact import ExactSolver, ShotWeights
+from colour_ptas.dp.exact import ExactSolver
 from colour_ptas.dp.plan import MAX_ADDITIONS, TooWide, describe_plans
 from colour_ptas.dp.planner import find_plan
 from colour_ptas.model import Model
 from colour_ptas.model.components import Component, split_model
-from colour_ptas.model.shots import UnexplainedShot, pack
+from colour_ptas.model.shots import ShotWeights, UnexplainedShot, pack
+from colour_ptas.model.tally import total_weights
+from colour_ptas.model.weight_range import WeightRange
 from colour_ptas.routes.route import Answer, Prediction, Proving, Route
-from colour_ptas.routes.weight_range import WeightRange
-from colour_ptas.search.tally import total_weights
+from colour_ptas.runtime import portable_math
 from colour_ptas.strips.solver import StripSolver
 
 MAX_CLASS_OBSERVABLES = 12

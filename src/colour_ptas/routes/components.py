@@ -7,12 +7,11 @@ from collections.abc import Callable, Iterable, Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from colour_ptas.dp.exact import ShotWeights
 from colour_ptas.model import Model
 from colour_ptas.model.components import split_model
-from colour_ptas.model.shots import unpack
+from colour_ptas.model.shots import ShotWeights, unpack
+from colour_ptas.model.weight_range import WeightRange
 from colour_ptas.routes.route import Answer, Prediction, Proving, Route
-from colour_ptas.routes.weight_range import WeightRange
 
 
 class ComponentsRoute(Route):

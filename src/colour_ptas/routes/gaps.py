@@ -5,14 +5,14 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from colour_ptas.dp.exact import ExactSolver, ShotWeights
+from colour_ptas.dp.exact import ExactSolver
 from colour_ptas.model import Model
 from colour_ptas.model.components import split_model
-from colour_ptas.model.shots import pack, unpack
+from colour_ptas.model.shots import ShotWeights, pack, unpack
+from colour_ptas.model.weight_range import WeightRange
 from colour_ptas.routes.classes import ClassSolver, exact_gap
 from colour_ptas.routes.route import Proving, Route
 from colour_ptas.routes.schedule import ENSEMBLE
-from colour_ptas.routes.weight_range import WeightRange
 from colour_ptas.search.ensemble import MAX_FORCED_OBSERVABLES, Ensemble
 from colour_ptas.strips.planar import NotPlanar
 

@@ -11,13 +11,12 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from colour_ptas.dp.exact import ShotWeights
 from colour_ptas.model import Model
-from colour_ptas.model.shots import UnexplainedShot, pack, renumbered
+from colour_ptas.model.shots import ShotWeights, UnexplainedShot, pack, renumbered
+from colour_ptas.model.tally import total_flips
+from colour_ptas.model.tanner import tanner_graph
 from colour_ptas.routes.progress import Progress
 from colour_ptas.routes.route import Answer, Prediction, Proving, Route
-from colour_ptas.search.tally import total_flips
-from colour_ptas.search.tanner import tanner_graph
 
 # To decide on a warning, provers take this many shots, and then four times as many each time.
 _FIRST_SLICE = 64

@@ -3,10 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from colour_ptas.dp.exact import ShotWeights
 from colour_ptas.lattice.recognise import recognise
 from colour_ptas.model import Model, parities
-from colour_ptas.model.shots import unpack
+from colour_ptas.model.shots import ShotWeights, unpack
 from colour_ptas.options import Options
 from colour_ptas.routes.route import Answer, Prediction, Proving, Route, is_proved
 from colour_ptas.scheme.solver import SchemeSolver

@@ -5,14 +5,13 @@ import functools
 import numpy as np
 from numpy.typing import NDArray
 
-from colour_ptas.dp.exact import ShotWeights
 from colour_ptas.dp.units import RELATIVE_ROUNDING
 from colour_ptas.model import Model
-from colour_ptas.model.shots import unpack
+from colour_ptas.model.shots import ShotWeights, unpack
+from colour_ptas.model.tally import total_weights
+from colour_ptas.model.tanner import TannerGraph
 from colour_ptas.routes.route import check_bounds
 from colour_ptas.search.merging import new_pieces, take_better_pieces
-from colour_ptas.search.tally import total_weights
-from colour_ptas.search.tanner import TannerGraph
 from colour_ptas.windows.scale import Scale
 
 # Aim a little inside 1 + epsilon, so that no later rounding can undo a proof.

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from colour_ptas.dp.exact import ShotWeights
 from colour_ptas.dp.units import RELATIVE_ROUNDING
 from colour_ptas.model import Model
-from colour_ptas.search.tally import total_weights
+from colour_ptas.model.shots import ShotWeights
+from colour_ptas.model.tally import total_weights
 
 # A bound and a weight that are equal in exact arithmetic differ by at most this share.
 _ROUNDING = 4 * RELATIVE_ROUNDING

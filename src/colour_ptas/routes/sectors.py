@@ -14,17 +14,16 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from colour_ptas import portable_math
-from colour_ptas.dp.exact import ShotWeights
-from colour_ptas.jit import VECTOR_BYTES
 from colour_ptas.model import Model, parities
 from colour_ptas.model.components import sub_model
-from colour_ptas.model.shots import renumbered
+from colour_ptas.model.composites import find_sectors, split_into_parts
+from colour_ptas.model.shots import ShotWeights, renumbered
+from colour_ptas.model.tally import total_weights
+from colour_ptas.model.tanner import TannerGraph, tanner_graph
 from colour_ptas.routes.route import Proving, Route
-from colour_ptas.search.composites import find_sectors, split_into_parts
+from colour_ptas.runtime import portable_math
+from colour_ptas.runtime.jit import VECTOR_BYTES
 from colour_ptas.search.merging import new_pieces, take_better_pieces
-from colour_ptas.search.tally import total_weights
-from colour_ptas.search.tanner import TannerGraph, tanner_graph
 
 _COMMON, _RARE = 0, 1
 

@@ -11,13 +11,13 @@ from colour_ptas.dp.explain import Explainer, by_shot
 from colour_ptas.dp.plan import TooWide
 from colour_ptas.dp.units import RELATIVE_ROUNDING
 from colour_ptas.model import Model
+from colour_ptas.model.composites import find_sectors
+from colour_ptas.model.tally import total_weights
 from colour_ptas.routes import schedule
 from colour_ptas.routes.ladder import Rung
 from colour_ptas.routes.progress import Progress
 from colour_ptas.routes.schedule import WindowSize
-from colour_ptas.search.composites import find_sectors
 from colour_ptas.search.ordered_statistics import new_elimination, solve_from_ratios
-from colour_ptas.search.tally import total_weights
 from colour_ptas.windows.cover import Cover, build_cover
 from colour_ptas.windows.dual_ascent import DualAscent, polish_in_place
 from colour_ptas.windows.hierarchy import Hierarchy

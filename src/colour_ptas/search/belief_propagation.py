@@ -16,12 +16,12 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import NDArray
 
-from colour_ptas.dp.lanes import Singles, load, row_address, store
 from colour_ptas.dp.program import new_arena
-from colour_ptas.dp.singles import LANES, exp2, filled, log2, magnitude, maximum, minimum, times_sign
-from colour_ptas.interrupts import allow_interrupt
-from colour_ptas.jit import VECTOR_BYTES, helper
-from colour_ptas.search.composites import MAX_PARTS, Parts
+from colour_ptas.model.composites import MAX_PARTS, Parts
+from colour_ptas.runtime.interrupts import allow_interrupt
+from colour_ptas.runtime.jit import VECTOR_BYTES, helper
+from colour_ptas.runtime.lanes import Singles, load, row_address, store
+from colour_ptas.runtime.singles import LANES, exp2, filled, log2, magnitude, maximum, minimum, times_sign
 
 # Ratios stop here, so that no product of three overflows or is subnormal.
 MOST_BITS = 36.0

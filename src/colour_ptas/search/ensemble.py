@@ -13,11 +13,12 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import NDArray
 
-from colour_ptas import portable_math
-from colour_ptas.dp.exact import ShotWeights
 from colour_ptas.model import Model, parities
-from colour_ptas.model.shots import UnexplainedShot
-from colour_ptas.search.composites import find_sectors
+from colour_ptas.model.composites import find_sectors
+from colour_ptas.model.shots import ShotWeights, UnexplainedShot
+from colour_ptas.model.symptoms import column_hashes
+from colour_ptas.model.tally import total_weights
+from colour_ptas.runtime import portable_math
 from colour_ptas.search.expected_weight import ExpectedWeight
 from colour_ptas.search.members import (
     BITS_PER_NAT,
@@ -30,8 +31,6 @@ from colour_ptas.search.members import (
 )
 from colour_ptas.search.rivals import Corrections, Merger, new_merger
 from colour_ptas.search.segments import cut_into_segments
-from colour_ptas.search.symptoms import column_hashes
-from colour_ptas.search.tally import total_weights
 
 # Each observable takes a search of its own. With more, the distance is taken as this many typical weights.
 MAX_FORCED_OBSERVABLES, _ASSUMED_DISTANCE = 12, 4

@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import NDArray
 
-from colour_ptas import portable_math
+from colour_ptas.runtime import portable_math
 
 _TINY = 1e-12
 

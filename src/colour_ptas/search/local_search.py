@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from colour_ptas.jit import helper
-from colour_ptas.search.symptoms import SymptomTable, cancel, look_up
-from colour_ptas.search.tanner import TannerGraph, columns_of, list_differences, rows_of
+from colour_ptas.model.symptoms import SymptomTable, cancel, look_up
+from colour_ptas.model.tanner import TannerGraph, columns_of, list_differences, rows_of
+from colour_ptas.runtime.jit import helper
 
 _MAX_PASSES = 4
 # A move must gain more than rounding could.

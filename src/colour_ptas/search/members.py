@@ -9,11 +9,14 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import NDArray
 
-from colour_ptas import portable_math
-from colour_ptas.dp.canonical import scramble
-from colour_ptas.dp.singles import LANES
 from colour_ptas.dp.units import typical_weight
-from colour_ptas.jit import helper, kernel
+from colour_ptas.model.composites import split_into_parts
+from colour_ptas.model.symptoms import SymptomTable, look_up, symptom_table
+from colour_ptas.model.tanner import TannerGraph, rows_of, tanner_graph
+from colour_ptas.runtime import portable_math
+from colour_ptas.runtime.hashing import scramble
+from colour_ptas.runtime.jit import helper, kernel
+from colour_ptas.runtime.singles import LANES
 from colour_ptas.search.belief_propagation import (
     MOST_BITS,
     FactorGraph,
@@ -24,12 +27,9 @@ from colour_ptas.search.belief_propagation import (
     propagate,
     set_odds,
 )
-from colour_ptas.search.composites import split_into_parts
 from colour_ptas.search.local_search import Neighbourhood, new_neighbourhood, replace_pairs
 from colour_ptas.search.ordered_statistics import SOLVED, UNEXPLAINED, Elimination, new_elimination, solve_one
 from colour_ptas.search.rivals import Corrections, Merger, offer
-from colour_ptas.search.symptoms import SymptomTable, look_up, symptom_table
-from colour_ptas.search.tanner import TannerGraph, rows_of, tanner_graph
 
 BITS_PER_NAT = 1.4426950408889634
 _STEPS_PER_BIT = 128

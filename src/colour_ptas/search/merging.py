@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from colour_ptas.jit import helper, kernel
-from colour_ptas.search.tally import sum_of
-from colour_ptas.search.tanner import TannerGraph, list_differences, rows_of
+from colour_ptas.model.tally import sum_of
+from colour_ptas.model.tanner import TannerGraph, list_differences, rows_of
+from colour_ptas.runtime.jit import helper, kernel
 
 
 class Pieces(NamedTuple):

@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from colour_ptas.interrupts import allow_interrupt
-from colour_ptas.jit import helper, kernel
-from colour_ptas.search.tanner import TannerGraph, columns_of, list_differences, rows_of
+from colour_ptas.model.tanner import TannerGraph, columns_of, list_differences, rows_of
+from colour_ptas.runtime.interrupts import allow_interrupt
+from colour_ptas.runtime.jit import helper, kernel
 
 SOLVED, UNEXPLAINED, TOO_DENSE = range(3)
 _MAX_LINKS = 2**23

@@ -9,11 +9,11 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import NDArray
 
-from colour_ptas.dp.lanes import count_ones, lowest_one
-from colour_ptas.interrupts import allow_interrupt
-from colour_ptas.jit import helper, kernel
 from colour_ptas.model.shots import unpack
-from colour_ptas.search.tanner import TannerGraph, tanner_graph
+from colour_ptas.model.tanner import TannerGraph, tanner_graph
+from colour_ptas.runtime.interrupts import allow_interrupt
+from colour_ptas.runtime.jit import helper, kernel
+from colour_ptas.runtime.lanes import count_ones, lowest_one
 
 _MAX_DEPTH = 5
 _STEPS_PER_DEFECT = 3

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from colour_ptas.jit import helper
+from colour_ptas.model.tanner import TannerGraph
+from colour_ptas.runtime.jit import helper
 from colour_ptas.search.merging import Pieces, find_pieces, new_pieces
-from colour_ptas.search.tanner import TannerGraph
 
 
 class Corrections(NamedTuple):

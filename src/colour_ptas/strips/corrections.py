@@ -9,13 +9,13 @@ import scipy.sparse
 from numpy.typing import NDArray
 
 from colour_ptas.dp.units import RELATIVE_ROUNDING
-from colour_ptas.jit import kernel
 from colour_ptas.model import Model, parities
+from colour_ptas.model.symptoms import column_hashes
+from colour_ptas.model.tally import total_weights
+from colour_ptas.model.tanner import tanner_graph
+from colour_ptas.runtime.jit import kernel
 from colour_ptas.search.ordered_statistics import new_elimination, solve_from_ratios
 from colour_ptas.search.rivals import Merger, absorb, new_merger
-from colour_ptas.search.symptoms import column_hashes
-from colour_ptas.search.tally import total_weights
-from colour_ptas.search.tanner import tanner_graph
 from colour_ptas.strips.runs import Odds, Run, Sweepers
 
 # What a typical error weighs in the last sweep.

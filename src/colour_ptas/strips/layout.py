@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from colour_ptas.jit import VECTOR_BYTES
+from colour_ptas.runtime.jit import VECTOR_BYTES
 from colour_ptas.strips.rows import Strips
 
 # Columns of `Layout.steps`. The last three are strides, which combine by XOR.

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from colour_ptas import portable_math
+from colour_ptas.runtime import portable_math
 from colour_ptas.strips.runs import Odds, Run, Sweeper, Sweepers
 
 
@@ -67,7 +67,7 @@ def _sectors_apart(sweeper: Sweeper, errors: NDArray[np.uint8], odds: Odds) -> E
     """Each sector's probabilities are true ones, given half of the syndrome, and cost a tenth as much."""
     chances, least = odds.odds.astype(np.float64), _SECTOR_LEAD / math.sqrt(errors.shape[1])
     stages = tuple(Stage(run, max(margin, least)) for run, margin in STAGES[2][:-1])
-    bits = [errors >> np.uint8(sector) & np.uint8(1) for sector in (0, 1)]
+    bits: list[NDArray] = [errors >> np.uint8(sector) & np.uint8(1) for sector in (0, 1)]
     flipped = [(chances[:, :, 1 + s] + chances[:, :, 3]) / (1 + chances[:, :, 2 - s]) for s in (0, 1)]
     marginals = [_binary_odds(each) for each in flipped]
     logs, is_open = zip(*(_run_stages(sweeper, stages, bits[s], marginals[s]) for s in (0, 1)), strict=True)
@@ -83,7 +83,10 @@ def _sectors_apart(sweeper: Sweeper, errors: NDArray[np.uint8], odds: Odds) -> E
             pairs = np.take_along_axis(odds.of_shots(shots).odds, known ^ np.array([0, 1 << common]), axis=2)
             given = pairs[:, :, 1] / pairs[:, :, 0].astype(np.float64)
             found = _run_stages(
-                sweeper, STAGES[2], bits[common][shots] ^ (given > 1).view(np.uint8), _binary_odds(given)
+                sweeper,
+                STAGES[2],
+                bits[common][shots] ^ (given > 1),
+                _binary_odds(given),
             )[0]
             logs[common][shots] = found
             is_open[common][shots] = np.arange(found.shape[1]) == found.argmax(axis=1, keepdims=True)

@@ -11,12 +11,12 @@ import scipy.sparse
 from numpy.typing import NDArray
 from scipy.sparse import csgraph
 
-from colour_ptas import portable_math
 from colour_ptas.dp.explain import Explainer, by_shot, sliced_parities
 from colour_ptas.dp.gf2 import split
 from colour_ptas.lattice.recognise import bulk_components, neighbours, original_detectors
 from colour_ptas.model import Model, equal_columns, parities
 from colour_ptas.model.shots import UnexplainedShot, pack
+from colour_ptas.runtime import portable_math
 from colour_ptas.strips.rows import find_strips
 
 MAX_CLASSES = 16

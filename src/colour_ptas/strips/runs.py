@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from colour_ptas import portable_math
 from colour_ptas.dp.units import LIGHTEST_TYPICAL
+from colour_ptas.runtime import portable_math
 from colour_ptas.strips.layout import Layout
 from colour_ptas.strips.planar import PlanarCode
 from colour_ptas.strips.sweeps import Jobs, Scratch, run_sweeps

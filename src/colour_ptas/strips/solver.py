@@ -5,12 +5,11 @@ import functools
 import numpy as np
 from numpy.typing import NDArray
 
-from colour_ptas import portable_math
-from colour_ptas.dp.exact import ShotWeights
 from colour_ptas.dp.units import RELATIVE_ROUNDING
 from colour_ptas.model import Model
-from colour_ptas.model.shots import UnexplainedShot, pack, unpack
-from colour_ptas.search.tally import total_flips, total_weights
+from colour_ptas.model.shots import ShotWeights, UnexplainedShot, pack, unpack
+from colour_ptas.model.tally import total_flips, total_weights
+from colour_ptas.runtime import portable_math
 from colour_ptas.strips.corrections import Corrections
 from colour_ptas.strips.likelihoods import log_likelihoods
 from colour_ptas.strips.planar import PlanarCode

@@ -14,10 +14,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from colour_ptas.dp.lanes import Singles, load, row_address, store
-from colour_ptas.dp.singles import LANES, exp2, filled, inverse_power_of_two, log2, maximum
-from colour_ptas.interrupts import allow_interrupt
-from colour_ptas.jit import VECTOR_BYTES, helper, kernel
+from colour_ptas.runtime.interrupts import allow_interrupt
+from colour_ptas.runtime.jit import VECTOR_BYTES, helper, kernel
+from colour_ptas.runtime.lanes import Singles, load, row_address, store
+from colour_ptas.runtime.singles import LANES, exp2, filled, inverse_power_of_two, log2, maximum
 from colour_ptas.search.belief_propagation import new_lanes
 from colour_ptas.strips.layout import FACTOR, LAST, LOWER, NEW, PREVIOUS, SPIN, Layout
 from colour_ptas.strips.tables import (

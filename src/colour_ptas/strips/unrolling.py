@@ -12,8 +12,8 @@ import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
 
-from colour_ptas.dp.lanes import Lowering, Vector, call_llvm
-from colour_ptas.jit import VECTOR_BYTES, intrinsic
+from colour_ptas.runtime.jit import VECTOR_BYTES, intrinsic
+from colour_ptas.runtime.lanes import Lowering, Vector, call_llvm
 
 # For each number of values of a spin, the orders of Markov chain that kernels are compiled for.
 ORDERS = {2: (2, 3, 4), 4: (1, 2)}

@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from colour_ptas.dp.lanes import Singles, load, row_address, store
-from colour_ptas.dp.singles import filled, inverse_power_of_two, maximum
-from colour_ptas.interrupts import allow_interrupt
-from colour_ptas.jit import VECTOR_BYTES, helper
+from colour_ptas.runtime.interrupts import allow_interrupt
+from colour_ptas.runtime.jit import VECTOR_BYTES, helper
+from colour_ptas.runtime.lanes import Singles, load, row_address, store
+from colour_ptas.runtime.singles import filled, inverse_power_of_two, maximum
 from colour_ptas.strips.layout import FACTOR, LAST, LOWER, NEW, PREVIOUS, SPIN, Layout
 from colour_ptas.strips.tables import TABLE_FLOOR, TABLE_TOP
 

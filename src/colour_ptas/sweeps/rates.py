@@ -11,9 +11,9 @@ from typing import Any, TypeAlias
 
 import sinter
 
+from colour_ptas.rare.records import AnyRecord, EstimateRecord, WorstCaseRecord
+from colour_ptas.rare.tally import FailureRate
 from colour_ptas.sweeps.grid import Point
-from colour_ptas.sweeps.rare.records import AnyRecord, EstimateRecord, WorstCaseRecord
-from colour_ptas.sweeps.rare.tally import FailureRate
 from colour_ptas.sweeps.rows import add_up
 
 Row: TypeAlias = sinter.TaskStats | AnyRecord

@@ -6,8 +6,8 @@ from collections.abc import Iterator, Sequence
 
 import sinter
 
+from colour_ptas.rare.records import Case, WorstCaseRecord
 from colour_ptas.sweeps.grid import Point
-from colour_ptas.sweeps.rare.records import Case, WorstCaseRecord
 from colour_ptas.sweeps.rates import (
     NO_DISTANCE,
     Rate,

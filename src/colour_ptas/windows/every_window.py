@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from colour_ptas.dp.lanes import (
+from colour_ptas.model.tanner import list_differences
+from colour_ptas.runtime.jit import VECTOR_BYTES, helper, kernel
+from colour_ptas.runtime.lanes import (
     SoftMin,
     add,
     at_least,
@@ -21,8 +23,6 @@ from colour_ptas.dp.lanes import (
     subtract,
     times,
 )
-from colour_ptas.jit import VECTOR_BYTES, helper, kernel
-from colour_ptas.search.tanner import list_differences
 from colour_ptas.windows.cover import FIRST_SLOT, LAST_SLOT, ROOT, Cover
 from colour_ptas.windows.multipliers import (
     LANES,

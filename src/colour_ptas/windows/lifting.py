@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from colour_ptas.dp.plan import TooWide
 from colour_ptas.model import parities
-from colour_ptas.search.composites import split_into_parts
+from colour_ptas.model.composites import split_into_parts
 from colour_ptas.windows.cover import build_cover
 
 

@@ -10,8 +10,8 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import NDArray
 
-from colour_ptas.jit import helper, kernel
-from colour_ptas.search.tanner import list_differences
+from colour_ptas.model.tanner import list_differences
+from colour_ptas.runtime.jit import helper, kernel
 from colour_ptas.windows.cover import FIRST_SLOT, LAST_SLOT, Cover
 from colour_ptas.windows.hierarchy import Hierarchy
 from colour_ptas.windows.multipliers import ONE, Decomposition

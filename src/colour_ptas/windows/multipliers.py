@@ -15,7 +15,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from colour_ptas.dp.fusing import run_fused
-from colour_ptas.dp.lanes import (
+from colour_ptas.dp.program import LEAF_BYTES, new_arena
+from colour_ptas.runtime.interrupts import allow_interrupt
+from colour_ptas.runtime.jit import VECTOR_BYTES, helper
+from colour_ptas.runtime.lanes import (
     SoftMin,
     Steps,
     add,
@@ -31,9 +34,6 @@ from colour_ptas.dp.lanes import (
     subtract,
     times,
 )
-from colour_ptas.dp.program import LEAF_BYTES, new_arena
-from colour_ptas.interrupts import allow_interrupt
-from colour_ptas.jit import VECTOR_BYTES, helper
 from colour_ptas.windows.cover import DOWN_STEP, HALF, LAST_STEP, ROOT, SINGLE_CHECK, SOFT, UP_STEP, Cover
 
 ONE = 1024

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from colour_ptas.dp.lanes import SoftMin, load, row_address
-from colour_ptas.jit import VECTOR_BYTES, helper, kernel
+from colour_ptas.runtime.jit import VECTOR_BYTES, helper, kernel
+from colour_ptas.runtime.lanes import SoftMin, load, row_address
 from colour_ptas.windows.cover import FIRST_JOIN, FIRST_SLOT, LAST_SLOT, ROOT, Cover
 from colour_ptas.windows.multipliers import (
     LANES,

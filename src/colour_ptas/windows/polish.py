@@ -4,9 +4,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from colour_ptas.dp.kernels import walk_back
-from colour_ptas.dp.lanes import SoftMin, load, row_address, store, times
 from colour_ptas.dp.program import LEAF_BYTES, Program, Trail
-from colour_ptas.jit import VECTOR_BYTES, kernel
+from colour_ptas.runtime.jit import VECTOR_BYTES, kernel
+from colour_ptas.runtime.lanes import SoftMin, load, row_address, store, times
 from colour_ptas.windows.cover import FIRST_JOIN, FIRST_SLOT, LAST_SLOT, ROOT, Cover
 from colour_ptas.windows.multipliers import BARRED, LANES, filled, run_upward, set_leaf
 
