@@ -15,14 +15,12 @@ from collections.abc import Iterator
 
 from harness import BATCH, Code, compiled, save, use_one_core
 
-# The shots in each call, and the number of calls.
+# The decoder, the code, the shots in each call, and the number of calls.
 CASES = [
-    (Code("bitflip", 21, 0.05), BATCH, 64),
-    (Code("bitflip", 31, 0.05), BATCH, 8),
-    (Code("bitflip", 31, 0.05), 128 * BATCH, 1),
-    (Code("bitflip", 101, 0.05), BATCH, 2),
-    (Code("bitflip", 51, 0.03), BATCH, 32),
-    (Code("bitflip", 161, 0.03), BATCH, 4),
+    ("ptas", Code("bitflip", 21, 0.05), BATCH, 8),
+    ("ptas", Code("bitflip", 31, 0.05), BATCH, 2),
+    ("ptas", Code("bitflip", 51, 0.03), BATCH, 2),
+    ("ptas-approx-ml", Code("bitflip", 201, 0.05), BATCH, 1),
 ]
 
 
@@ -46,9 +44,9 @@ def work(name: str, code: Code, shots: int, calls: int, started: float) -> dict[
 
 
 def measure() -> Iterator[dict[str, object]]:
-    for code, shots, calls in CASES:
+    for ours, code, shots, calls in CASES:
         with tempfile.TemporaryDirectory() as cache:
-            for name, state in (("ptas", "cold"), ("ptas", "warm"), ("chromobius", "")):
+            for name, state in ((ours, "cold"), (ours, "warm"), ("chromobius", "")):
                 command = [sys.executable, __file__, json.dumps([name, code, shots, calls, time.time()])]
                 output = subprocess.check_output(command, env=os.environ | {"COLOUR_PTAS_CACHE": cache})
                 case = {"shots_a_call": shots, "calls": calls, "decoder": name, "cache": state}

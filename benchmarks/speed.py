@@ -1,13 +1,16 @@
 """Time whole decoding calls beside the peers, on one core: a table of points, then a grid of d and p."""
 
 import argparse
+import warnings
 from collections.abc import Iterator
 
 import numpy as np
-from harness import PICTURES, RESULTS, Code, load, save, time_decoders, use_one_core
+from harness import BATCH, PICTURES, RESULTS, Code, compiled, load, save, time_compiled, use_one_core
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
+
+from colour_ptas import UnprovedWarning
 
 # Timed in every row, so that a slower peer can never stand in for it.
 FASTEST_PEER = "chromobius"
@@ -29,6 +32,7 @@ TABLE = [
     (Code("bitflip", 51, 0.09), "ptas", ("mw_parity_factor",)),
     (Code("bitflip", 101, 0.001), "ptas", ()),
     (Code("bitflip", 101, 0.05), "ptas", ("mw_parity_factor",)),
+    (Code("bitflip", 101, 0.1), "ptas", ()),
     (Code("depolarising", 17, 0.05), "ptas", ()),
     (Code("depolarising", 19, 0.001), "ptas", ()),
     (Code("depolarising", 21, 0.1), "ptas", ("tesseract-short-beam",)),
@@ -41,7 +45,6 @@ GRID = [
     for noise, distances in GRID_DISTANCES.items()
     for d in distances
     for p in GRID_PROBABILITIES
-    if d <= 51 or p < 0.09  # there one batch would outlast many other cells
 ]
 GRID_SECONDS = 0.3
 # The colours end at this ratio and at its inverse.
@@ -53,10 +56,19 @@ Row = dict[str, object]
 def measure(code: Code, name: str, slow_peers: tuple[str, ...], seconds: float) -> Iterator[Row]:
     """Yield a row for each peer. Our decoder is timed once, in turn with them all."""
     peer_names = [FASTEST_PEER, *slow_peers]
-    ours, *peers = time_decoders([name, *peer_names], code, seconds, whole_batches=[FASTEST_PEER])
+    decoders = {each: compiled(each, code) for each in [name, *peer_names]}
+    # After a warning, ptas runs no prover. So one batch goes first, and the row says whether it warned.
+    first = code.circuit().compile_detector_sampler(seed=0).sample(BATCH, bit_packed=True)
+    with warnings.catch_warnings(record=True, action="always", category=UnprovedWarning) as warned:
+        decoders[name].decode_shots_bit_packed(bit_packed_detection_event_data=first)
+        warned_at_once, budgets = bool(warned), dict.fromkeys(decoders, seconds)
+        ours, *peers = time_compiled(
+            decoders, code.circuit(), budgets, 60, whole_batches=[FASTEST_PEER]
+        ).values()
     for peer_name, peer in zip(peer_names, peers, strict=True):
         yield code._asdict() | {
             "decoder": name,
+            "proofs": "none" if warned_at_once else "until a warning" if warned else "all",
             "peer": peer_name,
             "microseconds": ours.microseconds,
             "peer_microseconds": peer.microseconds,

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import scipy.sparse
 
-from colour_ptas.routes.schedule import SCHEDULE
+from colour_ptas.routes.schedule import ENSEMBLE
 from colour_ptas.search.ensemble import Ensemble
 from colour_ptas.search.expected_weight import ExpectedWeight
 
@@ -31,7 +31,7 @@ def test_more_members_for_heavy_corrections_make_them_lighter(per_shot):
     model = model_from(checks, weights + per_shot)
 
     def errors_chosen(max_members):
-        ensemble = Ensemble(model, SCHEDULE.ensemble._replace(max_members_if_heavy=max_members))
+        ensemble = Ensemble(model, ENSEMBLE._replace(max_members_if_heavy=max_members))
         chosen = ensemble.correct(syndromes, np.tile(weights, (30, 1)) if per_shot else None)
         return chosen.sum()
 
