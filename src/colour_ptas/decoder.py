@@ -216,8 +216,6 @@ class Decoder:
         def errors_of(chunk: Chunk) -> NDArray:
             answer = route.solve(unpack(chunk.packed, route.model.num_detectors), chunk.weights)
             chosen = answer.chosen
-            if chunk.weights is not None:  # a route chooses a ruled-out error only if nothing else will do
-                UnexplainedShot.raise_first((chosen & np.isinf(chunk.weights)).any(axis=1))
             weight[chunk.rows], bound[chunk.rows], proved[chunk.rows] = route.appraise(
                 answer, chunk.weights, options.epsilon
             )

@@ -5,9 +5,9 @@ from hypothesis import given, settings
 from colour_ptas.lattice.distance import distance_bound
 from colour_ptas.lattice.recognise import recognise
 from colour_ptas.model.shots import pack
+from colour_ptas.routes.rungs import ExactDp
 
 from support import oracles
-from support.ladders import dp_alone
 from support.lattice_models import bitflip, depolarising
 from support.random_models import colour_code, model_from, random_weights, reweighted, seeds
 
@@ -18,7 +18,7 @@ def bound(model):
 
 def lightest_logical(model):
     nothing = pack(np.zeros((1, model.num_detectors), dtype=bool))
-    return dp_alone(model)._solver.class_weights(nothing)[0, 1:].min()
+    return ExactDp(model).solver.class_weights(nothing)[0, 1:].min()
 
 
 @pytest.mark.parametrize(("distance", "noise"), [(3, "bitflip"), (11, "bitflip"), (7, "depolarising")])

@@ -68,15 +68,13 @@ class Ladder(Route):
         self, syndromes: NDArray[np.bool_], weights: ShotWeights, proving: Proving = Proving.FULL
     ) -> Answer:
         known = self._start(pack(syndromes), weights, flips_only=False)
-        _climb(self._rungs_for(proving), known, known.with_defects)
+        _climb(self._rungs_for(proving)[len(self.rungs[Proving.NONE]) :], known, self._find(known))
         return Answer.of(known.chosen, known.weight, known.bound)
 
     def predict(self, packed: NDArray[np.uint8], weights: ShotWeights) -> Prediction:
         known = self._start(packed, weights, flips_only=True)
-        shots = _climb(self._rungs_for(Proving.NONE), known, known.with_defects)
+        shots = self._find(known)
         if len(rest := known.with_defects[~known.settled[known.with_defects]]):
-            # A finder chooses an error that a shot's weights rule out only if nothing else explains the shot.
-            UnexplainedShot.raise_first(np.isinf(known.weight) & ~known.settled)
             known.flips[rest] = total_flips(known.chosen[rest], self.model.flips)
         return Prediction(known.flips, self._unproved(known, shots))
 
@@ -101,6 +99,13 @@ class Ladder(Route):
 
     def _start(self, packed: NDArray[np.uint8], weights: ShotWeights, *, flips_only: bool) -> Progress:
         return Progress(self.model, self._graph, packed, weights, self._epsilon, flips_only=flips_only)
+
+    def _find(self, known: Progress) -> NDArray[np.intp]:
+        shots = _climb(self.rungs[Proving.NONE], known, known.with_defects)
+        # The last finder chooses an error that a shot's weights rule out only if nothing else explains the
+        # shot.
+        UnexplainedShot.raise_first(np.isinf(known.weight) & ~known.settled)
+        return shots
 
     def _rungs_for(self, proving: Proving) -> list[Rung]:
         return [rung for rungs in self.rungs[: proving + 1] for rung in rungs]
