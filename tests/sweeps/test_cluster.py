@@ -3,6 +3,7 @@ import contextlib
 import csv
 import os
 import re
+import shutil
 import signal
 import socket
 import sys
@@ -18,6 +19,7 @@ from colour_ptas.rare.records import read_records
 from colour_ptas.sweeps import batches, cluster
 from colour_ptas.sweeps.grid import Point, Quota, portable_id
 
+from support import own_decoders
 from support.exact_rates import exact_rate, small_model
 
 distributed = pytest.importorskip("distributed")
@@ -74,6 +76,16 @@ def test_a_circuit_file_runs_on_workers_in_another_folder(client, tmp_path):
     assert main(["sweep", "--circuits", name, *flags]) == 0
     (total,) = sinter.read_stats_from_csv_files("sweep.csv")
     assert (total.strong_id, total.shots) == (task.strong_id(), 500)
+
+
+def test_a_module_in_the_commands_folder_reaches_workers_in_another(client, monkeypatch, capsys):
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    shutil.copy(own_decoders.__file__, "for_cluster.py")
+    flags = ["--custom_decoders_module_function", "for_cluster:decoders", "--decoders", "files", "raises"]
+    assert main(["sweep", *FLAGS, *flags, "--max_shots", "500", "--scheduler", client.scheduler.address]) == 1
+    assert "Gave up raises at d=5, p=0.1, bitflip: ZeroDivisionError" in capsys.readouterr().err
+    (total,) = sinter.read_stats_from_csv_files("sweep.csv")
+    assert (total.decoder, total.shots) == ("files", 500)
 
 
 def test_a_worker_killed_in_mid_batch_costs_no_shot_and_doubles_none(client, monkeypatch):

@@ -1,3 +1,4 @@
+import functools
 import multiprocessing
 import os
 import subprocess
@@ -95,13 +96,14 @@ def test_sinter_collect_makes_the_same_task_and_a_file_that_we_resume_and_report
 
 def run_flaky(*faults):
     jobs = [(Point(fault, "bitflip", 3, 0.1).task(), Quota(5000, 5000)) for fault in faults]
-    outcomes = list(filter(None, run_locally(jobs, {fault: Flaky(fault) for fault in faults}, 1)))
+    loaders = {fault: functools.partial(Flaky, fault) for fault in faults}
+    outcomes = list(filter(None, run_locally(jobs, loaders, 1)))
     return [[result for key, result in outcomes if key == task.strong_id()] for task, _ in jobs]
 
 
 def test_a_decoder_that_breaks_keeps_its_real_shots_and_spares_the_rest():
     (*batches, setback), sound = run_flaky("raises", "sound")
-    assert setback == Setback("RuntimeError: out of ideas", refused=False)
+    assert setback == Setback("RuntimeError: out of ideas (flaky.py, line 21)", refused=False)
     assert 128 <= sum(batch.shots for batch in batches) <= 64 + 1024
     assert not any(batch.custom_counts for batch in batches)
     assert sum(batch.shots for batch in sound) == 5000

@@ -8,15 +8,14 @@ from typing import NamedTuple
 
 from colour_ptas.circuits import NOISES, PHENOMENOLOGICAL
 from colour_ptas.cli import rounds_flag
+from colour_ptas.cli.chosen_decoders import DECODERS, PEERS, chosen_decoders
 from colour_ptas.cli.files import check_not_an_input
 from colour_ptas.cli.sweep_circuits import file_points
-from colour_ptas.sweeps.grid import AnyPoint, find_decoder, grid_points
+from colour_ptas.sweeps import custom
+from colour_ptas.sweeps.grid import AnyPoint, grid_points
 from colour_ptas.sweeps.local import usable_cores
-from colour_ptas.sweeps.peers import peer_family
 
 NOISE = ("bitflip",)
-DECODERS = ("ptas", "restriction", "concat-mwpm")
-PEERS = ("chromobius",)  # if installed
 
 MAX_POINTS = 100_000
 MAX_PROCESSES_PER_CORE = 8
@@ -50,7 +49,16 @@ def add_arguments(parser: argparse.ArgumentParser, defaults: Defaults) -> None:
         "--decoders",
         nargs="+",
         metavar="NAME",
-        help=f"sinter names, ours or peers' (default: {' '.join(DECODERS)}; {' '.join(PEERS)} if installed)",
+        help="ours, peers', sinter's own or yours "
+        f"(default: {' '.join(DECODERS)}; {' '.join(PEERS)} if installed; all of yours)",
+    )
+    parser.add_argument(
+        custom.FLAG,
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="MODULE:FUNCTION",
+        help="your decoders: a function that returns {name: sinter.Decoder}; MODULE may be in this folder",
     )
     for flag, (default, what) in defaults.limits.items():
         text = f"a point is done at this many {what} (default: {default})"
@@ -80,10 +88,9 @@ def processes(args: argparse.Namespace) -> int:
 
 
 def points(args: argparse.Namespace) -> Sequence[AnyPoint]:
-    names = args.decoders or [*DECODERS, *filter(_is_installed, PEERS)]
-    for name in names:
-        find_decoder(name)
-    return _file_points(args, names) if args.circuits else _grid_points(args, names)
+    origins = chosen_decoders(args.decoders, args.custom_decoders_module_function)
+    found = _file_points(args, list(origins)) if args.circuits else _grid_points(args, list(origins))
+    return [point._replace(origin=origins[point.decoder]) for point in found]
 
 
 def _grid_points(args: argparse.Namespace, names: list[str]) -> Sequence[AnyPoint]:
@@ -105,13 +112,6 @@ def _file_points(args: argparse.Namespace, names: list[str]) -> Sequence[AnyPoin
 def _check_count(points: int) -> None:
     if points > MAX_POINTS:
         raise ValueError(f"The grid has {points:,} points, and the limit is {MAX_POINTS:,}. Split the sweep.")
-
-
-def _is_installed(peer: str) -> bool:
-    try:
-        return peer in peer_family(peer)
-    except ValueError:
-        return False
 
 
 def _count(text: str) -> int:

@@ -1,4 +1,4 @@
-"""What the commands say on standard error: one line for each error or warning."""
+"""What the commands say. Each error or warning is one line on standard error."""
 
 import contextlib
 import os
@@ -14,6 +14,12 @@ def say(message: str) -> None:
     line = "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in line)
     clear_progress_bar = "\r\033[K" if sys.stderr.isatty() else ""
     print(f"{clear_progress_bar}{PROGRAM}: {line}", file=sys.stderr)
+
+
+def print_text(text: str) -> None:
+    """Print on standard output, spelling out what its encoding lacks."""
+    encoding = sys.stdout.encoding or "utf-8"
+    print(text.encode(encoding, "backslashreplace").decode(encoding))
 
 
 def show_warning(message: Warning | str, *_: object, **__: object) -> None:

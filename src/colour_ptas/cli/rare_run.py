@@ -3,15 +3,19 @@
 import argparse
 import contextlib
 
+import stim
+
 from colour_ptas.cli import grid_flags, outcomes
-from colour_ptas.cli.messages import show_warning
+from colour_ptas.cli.messages import print_text, show_warning
 from colour_ptas.cli.report import show_report
 from colour_ptas.cli.sweep_circuits import named_as_stored
+from colour_ptas.rare.explanation import explain_errors
 from colour_ptas.rare.jobs import RareJob
-from colour_ptas.rare.records import RECORDS
+from colour_ptas.rare.records import RECORDS, WorstCaseRecord
 from colour_ptas.sweeps import cluster
+from colour_ptas.sweeps.decoding import warn_of_ignored_errors
 from colour_ptas.sweeps.dispatch import Pool, dispatch
-from colour_ptas.sweeps.grid import Quota, outdated_ids, portable_id
+from colour_ptas.sweeps.grid import FilePoint, Quota, outdated_ids, portable_id
 from colour_ptas.sweeps.ledger import open_ledger
 from colour_ptas.sweeps.processes import process_pool
 from colour_ptas.sweeps.progress import Progress
@@ -32,7 +36,9 @@ def run_points(args: argparse.Namespace, job_type: type[RareJob], quota: Quota, 
         progress = stack.enter_context(contextlib.closing(Progress(len(points), quota, quiet=args.quiet)))
         jobs = []
         for point in points:
-            jobs.append(job := job_type(point, portable_id(point.task()), quota, ledger.stats))
+            task = point.task()
+            warn_of_ignored_errors(point.decoder, task.detector_error_model)
+            jobs.append(job := job_type(point, portable_id(task), quota, ledger.stats))
             if job.total:
                 progress.update(job.key, job.total)
             progress.show()
@@ -47,4 +53,22 @@ def run_points(args: argparse.Namespace, job_type: type[RareJob], quota: Quota, 
     others = [row for key, row in ledger.stats.items() if key not in keys]
     outdated = outdated_ids(others, points, lambda row, task: row.task_id == portable_id(task))
     show_report(ledger.stats.values(), plot, outdated=outdated)
+    for job in jobs:
+        if isinstance(job.point, FilePoint) and isinstance(job.total, WorstCaseRecord):
+            _show_faults(job.point, job.total)
     return status
+
+
+def _show_faults(point: FilePoint, record: WorstCaseRecord) -> None:
+    """The file holds no circuit, so only this command can say where a case's errors happen."""
+    from colour_ptas.sweeps.table import printable  # late, as in `show_report`
+
+    lightest, furthest = record.lightest, record.largest_ratio
+    if not lightest or not furthest:
+        return
+    cases = {"Lightest failure": lightest}
+    if furthest.value > 1 and furthest.errors != lightest.errors:
+        cases["Largest ratio"] = furthest
+    for title, case in cases.items():
+        print_text(f"\n{title} of {printable(str(point))}")
+        print_text(explain_errors(stim.Circuit(point.text), case.errors))

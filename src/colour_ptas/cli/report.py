@@ -6,7 +6,7 @@ import sys
 from collections.abc import Collection, Iterable
 
 from colour_ptas.cli.files import check_not_an_input, input_name, read_text, replacing
-from colour_ptas.cli.messages import naming, say
+from colour_ptas.cli.messages import naming, print_text, say
 from colour_ptas.rare.records import WorstCaseRecord, distinct_records, holds_records, read_records
 from colour_ptas.sweeps.rates import (
     NO_DISTANCE,
@@ -100,10 +100,8 @@ def show_report(
         probabilities := {rate.p for rate in split_unplaced(split_weighted(rates)[0])[0]}
     ):
         raise ValueError(f"No point has --time_at {time_at:g}. There are {_listed(probabilities)}.")
-    encoding = sys.stdout.encoding or "utf-8"
     parts = report_text(rates, time_at), worst_case_text(searches), earlier_text(earlier, per_round=per_round)
-    text = "\n\n".join(filter(None, parts))
-    print(text.encode(encoding, "backslashreplace").decode(encoding))
+    print_text("\n\n".join(filter(None, parts)))
     if plot is not None:
         from colour_ptas.sweeps.plots import report_figure
 

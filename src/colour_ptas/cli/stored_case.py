@@ -104,7 +104,7 @@ def _grid_circuit(row: WorstCaseRecord) -> stim.Circuit:
                 return point.task().circuit
     raise ValueError(
         "That case is not from the grid. If its circuit is a 6.6.6 triangle with perfect measurements, "
-        "give that file too. No other can be drawn."
+        "give that file too. No other can be drawn, but colour-ptas worst_case --circuits lists its faults."
     )
 
 

@@ -2,6 +2,7 @@
 
 import argparse
 import contextlib
+import functools
 from collections.abc import Sequence
 
 import sinter
@@ -10,7 +11,8 @@ from colour_ptas.cli import grid_flags, outcomes
 from colour_ptas.cli.report import add_report_flag, check_report_flag, show_report
 from colour_ptas.cli.sweep_circuits import named_as_stored
 from colour_ptas.sweeps import cluster
-from colour_ptas.sweeps.grid import AnyPoint, Quota, find_decoder, outdated_ids
+from colour_ptas.sweeps.decoding import warn_of_ignored_errors
+from colour_ptas.sweeps.grid import AnyPoint, Quota, load_decoder, outdated_ids
 from colour_ptas.sweeps.ledger import Ledger, open_ledger
 from colour_ptas.sweeps.local import run_locally
 from colour_ptas.sweeps.progress import Progress
@@ -43,8 +45,8 @@ def run(args: argparse.Namespace) -> int:
         if client:
             batches = cluster.run_on_cluster(client, list(todo.values()))
         else:
-            decoders = {name: find_decoder(name) for name in {point.decoder for point in points}}
-            batches = run_locally([(task, left) for _, task, left in todo.values()], decoders, processes)
+            loaders = {p.decoder: functools.partial(load_decoder, p.decoder, p.origin) for p in points}
+            batches = run_locally([(task, left) for _, task, left in todo.values()], loaders, processes)
         stack.enter_context(contextlib.closing(batches))
         unfinished = {key: point for key, (point, _, _) in todo.items()}
         setbacks = outcomes.record(batches if todo else (), unfinished, ledger, progress)
@@ -65,6 +67,7 @@ def _unfinished(
         task = point.task()
         key, left = task.strong_id(), quota
         ids.add(key)
+        warn_of_ignored_errors(point.decoder, task.detector_error_model)
         if stats := ledger.stats.get(key):
             left = quota.left_after(stats.to_anon_stats())
             progress.update(key, stats)

@@ -29,7 +29,8 @@ def estimate_failure_rate(
     Args:
         model: A stim circuit or detector error model, whose exact DP over all logical classes must fit.
             A shot fails if any observable is predicted wrongly.
-        decoder: One of our sinter names, an installed peer's, or a `sinter.Decoder`.
+        decoder: One of our sinter names, an installed peer's, one of sinter's own such as ``pymatching``,
+            or a `sinter.Decoder`.
         shots: The samples for the estimate. By default it takes 50,000 at a time, until there are 1,000
             effective failures (about 3%) or 1,000,000 shots. A pilot run, which picks how they are drawn,
             adds about 45,000, or on long runs up to 60% of the limit.

@@ -3,7 +3,7 @@
 import functools
 import numbers
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import TypeAlias
 
 import numpy as np
@@ -18,8 +18,9 @@ from colour_ptas.model import Model
 from colour_ptas.model.shots import pack, unpack
 from colour_ptas.model.tally import total_flips
 from colour_ptas.routes.classes import class_solvers
+from colour_ptas.sweeps.decoding import CheckedDecoder, can_decode, can_sample, warn_of_ignored_errors
 from colour_ptas.sweeps.grid import find_decoder, sinter_model
-from colour_ptas.sweeps.sampling import LARGEST_CALL, check_predictions
+from colour_ptas.sweeps.sampling import LARGEST_CALL
 
 Source: TypeAlias = stim.Circuit | stim.DetectorErrorModel
 Bits = NDArray[np.bool_]
@@ -53,7 +54,10 @@ class Experiment:
                 "Plain sampling, as in colour-ptas sweep, takes larger models."
             ) from None
         self.chunk = int(np.clip(_CHUNK_BITS // max(self.model.num_mechanisms, 1), 64, _MAX_CHUNK))
-        self._decode = _compile(chosen, sinter_model(source) if isinstance(source, stim.Circuit) else source)
+        dem = sinter_model(source) if isinstance(source, stim.Circuit) else source
+        if isinstance(decoder, str):
+            warn_of_ignored_errors(decoder, dem)
+        self._decoder = CheckedDecoder(chosen, dem)
 
     @functools.cached_property
     def neighbours(self) -> scipy.sparse.csr_array:
@@ -73,8 +77,13 @@ class Experiment:
         model, events = self.model, pack(syndromes ^ self.model.default_syndrome)
         predicted = np.empty((len(events), (model.num_observables + 7) // 8), dtype=np.uint8)
         for start in range(0, len(events), LARGEST_CALL):
-            rows = predicted[start : start + LARGEST_CALL]
-            rows[:] = check_predictions(self._decode(events[start : start + LARGEST_CALL]), rows.shape)
+            rows, discarded = self._decoder.decode(events[start : start + LARGEST_CALL])
+            if discarded is not None:
+                raise ValueError(
+                    f"The decoder's predictions have shape {len(rows), rows.shape[1] + 1}, not {rows.shape}. "
+                    "If the extra byte marks discards, use colour-ptas sweep: rare failures allow none."
+                )
+            predicted[start : start + LARGEST_CALL] = rows
         return unpack(predicted, model.num_observables) ^ model.default_flips
 
     def is_wrong(self, predicted: Bits, errors: Bits) -> Bits:
@@ -143,24 +152,13 @@ def _noise_channels(circuit: stim.Circuit) -> Iterator[tuple[float, str]]:
 
 def _sinter_decoder(decoder: object) -> sinter.Decoder:
     found = find_decoder(decoder) if isinstance(decoder, str) else decoder
-    # Some peers' adapters have these methods without inheriting from sinter.Decoder.
-    has_methods = hasattr(found, "compile_decoder_for_dem") or hasattr(found, "decode_via_files")
-    if isinstance(found, type) or not has_methods:
+    if can_sample(found) and not can_decode(found):
+        raise ValueError(
+            "A sinter.Sampler takes its own shots, and rare failures need a sinter.Decoder, which can be "
+            "given chosen ones. colour-ptas sweep takes both."
+        )
+    if isinstance(found, type) or not can_decode(found):
         raise ValueError(
             f"decoder must be a sinter name, such as 'ptas', or a sinter.Decoder object, not {decoder!r}."
         )
     return found
-
-
-def _compile(
-    decoder: sinter.Decoder, dem: stim.DetectorErrorModel
-) -> Callable[[NDArray[np.uint8]], NDArray[np.uint8]]:
-    try:
-        compiled = getattr(decoder, "compile_decoder_for_dem", sinter.Decoder().compile_decoder_for_dem)(
-            dem=dem
-        )
-    except NotImplementedError:  # sinter lets a decoder work through files alone
-        return lambda events: sinter.predict_observables_bit_packed(
-            dem=dem, dets_bit_packed=events, decoder="given", custom_decoders={"given": decoder}
-        )
-    return lambda events: compiled.decode_shots_bit_packed(bit_packed_detection_event_data=events)

@@ -19,8 +19,9 @@ from colour_ptas.rare.sampler import ImportanceSampler, Mixture
 from colour_ptas.rare.tally import Tally
 from colour_ptas.rare.worst_case import ROUND_SHOTS, WorstCaseSearch
 from colour_ptas.sweeps.batches import BATCH_SECONDS, with_compiled
+from colour_ptas.sweeps.decoding import AnyDecoder
 from colour_ptas.sweeps.dispatch import Batch
-from colour_ptas.sweeps.grid import AnyDecoder, AnyPoint, Quota
+from colour_ptas.sweeps.grid import AnyPoint, Quota
 from colour_ptas.sweeps.sampling import Setback
 
 _FIRST_BATCH_SHOTS = 2**14

@@ -8,12 +8,15 @@ import dataclasses
 
 import numpy as np
 import sinter
+import stim
 from numpy.typing import NDArray
 
 from colour_ptas.dp.units import typical_weight
+from colour_ptas.error_lines import circuit_dem
 from colour_ptas.model.tally import total_weights
 from colour_ptas.rare.class_weights import ClassWeights
 from colour_ptas.rare.experiment import Bits, Experiment, Source, checked_shots, seeded
+from colour_ptas.rare.explanation import explain_errors
 from colour_ptas.rare.light_failures import covered_weights, find_light_failures
 from colour_ptas.rare.proposals import Proposals
 from colour_ptas.runtime.portable_math import log
@@ -56,6 +59,27 @@ class WorstCase:
     ratio_errors: NDArray[np.bool_]
     ratio_prediction: NDArray[np.uint8]
     covered_weights: tuple[int, ...] = ()
+
+    def explain(self, circuit: stim.Circuit, *, largest_ratio: bool = False) -> str:
+        """Return a table of `errors`, each with its round, tick, gate, qubits and fault.
+
+        The round is the least third coordinate of the detectors that the error flips, and the tick counts
+        the TICKs before it. Where several faults have the same effect, the table shows one of them.
+
+        Args:
+            circuit: The circuit that was searched.
+            largest_ratio: Explain `ratio_errors` instead.
+
+        Raises:
+            ValueError: The circuit's model has another number of errors than the one that was searched.
+        """
+        if (count := circuit_dem(circuit).num_errors) != len(self.errors):
+            raise ValueError(
+                f"The circuit's model has {count:,} errors, but the searched one had {len(self.errors):,}. "
+                "Give the same circuit to find_worst_case and to explain."
+            )
+        errors = self.ratio_errors if largest_ratio else self.errors
+        return explain_errors(circuit, np.flatnonzero(errors).tolist())
 
 
 def find_worst_case(

@@ -7,7 +7,8 @@ from typing import Any, TypeVar
 
 import sinter
 
-from colour_ptas.sweeps.grid import AnyDecoder, AnyPoint, Quota, find_decoder, portable_id
+from colour_ptas.sweeps.decoding import AnyDecoder
+from colour_ptas.sweeps.grid import AnyPoint, Quota, load_decoder, portable_id
 from colour_ptas.sweeps.sampling import Setback, TaskSampler
 
 BATCH_SECONDS = 2.0
@@ -16,7 +17,7 @@ Compiled = TypeVar("Compiled")
 Result = TypeVar("Result")
 
 # A thread takes one out while it works, so no two share a decoder's tables or a random stream.
-_idle: list[tuple[tuple[object, str], Any]] = []
+_idle: list[tuple[object, Any]] = []
 _lock = threading.Lock()
 
 
@@ -43,7 +44,7 @@ def with_compiled(
 
     `task_id` is the `portable_id` of the task that the client built for this point.
     """
-    compiled = _take(key := (compile_, task_id))
+    compiled = _take(key := (compile_, task_id, point.origin))
     try:
         if compiled is None:
             task = point.task()
@@ -52,11 +53,7 @@ def with_compiled(
                     "A worker builds a different circuit or model. "
                     "Install the same versions of colour-ptas and stim on every machine."
                 )
-            try:
-                decoder = find_decoder(point.decoder)
-            except ValueError as error:
-                raise ImportError(f"On a worker: {error}") from None
-            compiled = compile_(decoder, task)
+            compiled = compile_(load_decoder(point.decoder, point.origin), task)
         result = work(compiled)
     except BaseException as error:
         return Setback.from_error(error, compiling=compiled is None)
@@ -66,7 +63,7 @@ def with_compiled(
     return result
 
 
-def _take(key: tuple[object, str]) -> Any:
+def _take(key: object) -> Any:
     with _lock:
         for index, (known, _) in enumerate(_idle):
             if known == key:

@@ -123,7 +123,7 @@ class DaskPool:
                 return None
             except distributed.KilledWorker:
                 return Setback(
-                    "Several workers in turn died on this point, perhaps for lack of memory.", False
+                    "Several workers in turn died on this point, for lack of memory or in a crash.", False
                 )
             except ImportError as error:
                 return Setback(f"{error}. Install colour-ptas on the scheduler and on every worker.", False)

@@ -17,9 +17,9 @@ import stim
 import colour_ptas
 from colour_ptas.circuits import circuit_metadata, memory_circuit, round_counts
 from colour_ptas.lattice.triangle import MAX_DISTANCE
+from colour_ptas.sweeps.custom import Origin
+from colour_ptas.sweeps.decoding import AnyDecoder
 from colour_ptas.sweeps.peers import PEER_PREFIXES, installed_peers, peer_family
-
-AnyDecoder: TypeAlias = sinter.Decoder | sinter.Sampler
 
 
 class Point(NamedTuple):
@@ -30,6 +30,7 @@ class Point(NamedTuple):
     distance: int
     p: float
     rounds: int | None = None
+    origin: Origin | None = None  # of a custom decoder
 
     def __str__(self) -> str:
         rounds = "" if self.rounds is None else f", r={self.rounds}"
@@ -50,6 +51,7 @@ class FilePoint(NamedTuple):
     name: str
     metadata: dict[str, Any]
     text: str
+    origin: Origin | None = None
 
     def __str__(self) -> str:
         return f"{self.decoder} on {self.name}"
@@ -134,16 +136,24 @@ def outdated_ids(
     }
 
 
-def find_decoder(name: str) -> AnyDecoder:
-    """Return our decoder or the peer that has this sinter name."""
+def find_decoder(name: str, *, custom_names: Sequence[str] = ()) -> AnyDecoder:
+    """Return our decoder, a peer's or sinter's own. ``custom_names`` are only for the error's advice."""
     ours = colour_ptas.sinter_decoders()
-    family = ours if name in ours else peer_family(name)
+    family = ours if name in ours else {**sinter.BUILT_IN_SAMPLERS, **peer_family(name)}
     if name in family:
         return family[name]
-    known = [*ours, *installed_peers()]
+    known = list(dict.fromkeys([*custom_names, *ours, *installed_peers(), *sinter.BUILT_IN_SAMPLERS]))
     close = difflib.get_close_matches(name.lower(), [*known, *PEER_PREFIXES], n=1)
     hint = f" Did you mean {close[0]!r}?" if close else ""
-    raise ValueError(f"No decoder is called {name!r}.{hint} The installed ones are {', '.join(known)}.")
+    raise ValueError(f"No decoder is called {name!r}.{hint} The known ones are {', '.join(known)}.")
+
+
+def load_decoder(name: str, origin: Origin | None) -> AnyDecoder:
+    """Find a point's decoder on a worker. The command has found it already, so a failure is no refusal."""
+    try:
+        return origin.load(name) if origin else find_decoder(name)
+    except ValueError as error:
+        raise ImportError(f"On a worker: {error}") from None
 
 
 def sinter_model(circuit: stim.Circuit) -> stim.DetectorErrorModel:

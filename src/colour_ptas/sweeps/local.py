@@ -12,11 +12,15 @@ from collections.abc import Callable, Generator, Mapping, Sequence
 
 import sinter
 
-from colour_ptas.sweeps.grid import AnyDecoder, Quota
+from colour_ptas.sweeps.decoding import AnyDecoder
+from colour_ptas.sweeps.grid import Quota
 from colour_ptas.sweeps.sampling import Outcome, Setback, TaskSampler
 from colour_ptas.sweeps.workers import ExitsWithParent, supervised
 
 _SETBACK = "setback:"
+
+# A worker calls it to get its decoder, since a user's decoder may not pickle.
+Loader = Callable[[], AnyDecoder]
 
 
 def usable_cores() -> list[int]:
@@ -26,7 +30,7 @@ def usable_cores() -> list[int]:
 
 
 def run_locally(
-    jobs: Sequence[tuple[sinter.Task, Quota]], decoders: Mapping[str, AnyDecoder], processes: int
+    jobs: Sequence[tuple[sinter.Task, Quota]], loaders: Mapping[str, Loader], processes: int
 ) -> Generator[Outcome | None, None, None]:
     """Yield each batch as it finishes, and None while waiting."""
     cores = usable_cores()
@@ -35,7 +39,7 @@ def run_locally(
         sinter.collect(
             num_workers=processes,
             tasks=[_limited(task, quota) for task, quota in jobs],
-            custom_decoders={name: _Guarded(decoder) for name, decoder in decoders.items()},
+            custom_decoders={name: _Guarded(load) for name, load in loaders.items()},
             progress_callback=report,
             max_batch_seconds=1,
             # Pinned to part of a machine, two sweeps would fight over the same first cores.
@@ -78,19 +82,19 @@ def _outcomes(stats: sinter.TaskStats) -> Generator[Outcome, None, None]:
 
 @dataclasses.dataclass
 class _Guarded(ExitsWithParent, sinter.Sampler):
-    decoder: AnyDecoder
+    load: Loader
 
     def compiled_sampler_for_task(self, task: sinter.Task) -> sinter.CompiledSampler:
-        return _CompiledGuarded(self.decoder, task)
+        return _CompiledGuarded(self.load, task)
 
 
 class _CompiledGuarded(sinter.CompiledSampler):
     """After a setback, it uses up the task's shots with stand-ins that carry the reason."""
 
-    def __init__(self, decoder: AnyDecoder, task: sinter.Task) -> None:
+    def __init__(self, load: Loader, task: sinter.Task) -> None:
         self._state: TaskSampler | Setback
         try:
-            self._state = TaskSampler(decoder, task)
+            self._state = TaskSampler(load(), task)
         except BaseException as error:
             self._state = Setback.from_error(error, compiling=True)
 

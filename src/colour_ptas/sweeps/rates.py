@@ -36,6 +36,7 @@ class Rate:
     errors: int
     seconds_per_shot: float
     rounds: float | None = None  # if given, the rate and its limits are per round
+    discards: int = 0
 
     @property
     def unit(self) -> str:
@@ -166,7 +167,8 @@ def gather(all_stats: Iterable[Row], *, per_round: bool = False, earlier: bool =
                 seen = tally.failures if tally.weight_sum else 0
                 rates.append(WeightedRate(*place, tally.shots, seen, 0, rounds, estimate=tally.estimate()))
             elif kept := total.shots - total.discards:
-                rates.append(Rate(*place, kept, total.errors, total.seconds / total.shots, rounds))
+                seconds = total.seconds / total.shots
+                rates.append(Rate(*place, kept, total.errors, seconds, rounds, total.discards))
             else:
                 unseen.append(point)
     _warn("No shot was kept, so there is no rate", unseen)

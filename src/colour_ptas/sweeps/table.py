@@ -92,6 +92,9 @@ def _rate_sections(rates: list[Rate], name: str) -> Iterator[str]:
     if counted:
         yield f"Failures per {rates[0].unit}, {name} ({_RATE_KEY})"
         yield _pivot(counted, list(map(_rate_cell, counted)))
+    if any(rate.discards for rate in counted):
+        yield f"Shots discarded, {name} (the failures above are among the shots that were kept)"
+        yield _pivot(counted, [f" {100 * r.discards / (r.shots + r.discards):.3g}%" for r in counted])
     if weighted:
         yield f"Failures per {rates[0].unit} by importance sampling, {name} ({_WEIGHTED_KEY})"
         yield _pivot(weighted, list(map(_weighted_cell, weighted)))

@@ -19,7 +19,7 @@ from typing import Any, TypeVar
 News = TypeVar("News")
 
 WORKER_DIED = (
-    "A worker process died, perhaps for lack of memory. Finished batches are saved: "
+    "A worker process died, for lack of memory or because a decoder crashed. Finished batches are saved: "
     "run the command again, with fewer --processes if memory is short."
 )
 _POLL_SECONDS = 0.1

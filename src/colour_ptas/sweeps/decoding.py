@@ -1,0 +1,95 @@
+"""Call any sinter decoder, and check what it returns."""
+
+import os
+import re
+import site
+import sysconfig
+import traceback
+import warnings
+from typing import TypeAlias
+
+import numpy as np
+import sinter
+import stim
+from numpy.typing import NDArray
+
+AnyDecoder: TypeAlias = sinter.Decoder | sinter.Sampler
+
+_THREE_DETECTORS = re.compile(r"^ *error.*(?: D\d+(?: L\d+)*){3}", re.MULTILINE)
+
+
+def can_decode(decoder: object) -> bool:
+    # Some peers' adapters have these methods without inheriting from sinter.Decoder.
+    return hasattr(decoder, "compile_decoder_for_dem") or hasattr(decoder, "decode_via_files")
+
+
+def can_sample(decoder: object) -> bool:
+    return isinstance(decoder, sinter.Sampler)
+
+
+class CheckedDecoder:
+    """A decoder compiled for a model. sinter also lets a decoder work through files alone."""
+
+    def __init__(self, decoder: sinter.Decoder, dem: stim.DetectorErrorModel) -> None:
+        self._decoder, self._dem, self._observables = decoder, dem, dem.num_observables
+        self._compiled: sinter.CompiledDecoder | None = None
+        try:
+            if hasattr(decoder, "compile_decoder_for_dem"):
+                self._compiled = decoder.compile_decoder_for_dem(dem=dem)
+                if not hasattr(self._compiled, "decode_shots_bit_packed"):
+                    raise TypeError(
+                        "compile_decoder_for_dem must return an object with decode_shots_bit_packed, "
+                        f"not {type(self._compiled).__name__}."
+                    )
+        except NotImplementedError:
+            if not hasattr(decoder, "decode_via_files"):
+                raise
+
+    def decode(self, events: NDArray[np.uint8]) -> tuple[NDArray[np.uint8], NDArray[np.bool_] | None]:
+        """Return packed predictions, and which shots are discarded if there is an extra byte to say so."""
+        if self._compiled is None:
+            returned = sinter.predict_observables_bit_packed(
+                dem=self._dem, dets_bit_packed=events, decoder="it", custom_decoders={"it": self._decoder}
+            )
+        else:
+            returned = self._compiled.decode_shots_bit_packed(bit_packed_detection_event_data=events)
+        predicted, discarded = np.asarray(returned), None
+        shots, width = shape = len(events), (self._observables + 7) // 8
+        if predicted.shape == (shots, width + 1) and predicted.dtype == np.uint8:
+            predicted, discarded = predicted[:, :-1], predicted[:, -1] != 0
+        if predicted.shape != shape:
+            raise ValueError(
+                f"The decoder's predictions have shape {predicted.shape}, not {shape}. "
+                "Return a uint8 array with a row of bit-packed observables for each shot."
+            )
+        kept = predicted if discarded is None else predicted[~discarded]
+        if self._observables % 8 and (kept[:, -1] >= 1 << self._observables % 8).any():
+            raise ValueError(
+                "The decoder predicts a flip of an observable that the model does not have. "
+                "Pack the bits with bitorder='little'."
+            )
+        return predicted, discarded
+
+
+def warn_of_ignored_errors(name: str, dem: stim.DetectorErrorModel) -> None:
+    """PyMatching drops the errors that are no edges, and does not say so."""
+    if name == "pymatching" and _THREE_DETECTORS.search(str(dem)):
+        warnings.warn(
+            "pymatching ignores errors that flip three or more detectors, and this model has some that are "
+            "not decomposed, so it will fail often. For matching on a colour code, use restriction, "
+            "concat-mwpm or chromobius.",
+            stacklevel=1,
+        )
+
+
+def describe_error(error: BaseException) -> str:
+    """Give an exception's type and text, and the last line of the user's own code that it came through."""
+    ours = os.path.dirname(os.path.dirname(__file__))
+    libraries = (ours, sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages())
+    frames = [
+        frame
+        for frame in traceback.extract_tb(error.__traceback__)
+        if os.path.isabs(frame.filename) and not frame.filename.startswith(libraries)
+    ]
+    place = f" ({os.path.basename(frames[-1].filename)}, line {frames[-1].lineno})" if frames else ""
+    return f"{type(error).__name__}: {str(error)[:500]}{place}"
