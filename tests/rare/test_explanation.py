@@ -40,6 +40,23 @@ def test_each_kind_of_fault_is_placed_inside_a_repeat_block():
         explain_errors(circuit, [3])
 
 
+def test_a_herald_is_named_and_a_noisy_pad_is_blamed_on_no_other_gate():
+    circuit = stim.Circuit("""
+        M(0.25) 0
+        HERALDED_ERASE(0.5) 1
+        X_ERROR(0.25) 2
+        MPAD(0.125) 0
+        DETECTOR rec[-3]
+        DETECTOR rec[-2]
+        DETECTOR rec[-1]
+    """)
+    assert [row[3:5] for row in cells(explain_errors(circuit, [0, 1, 2]))] == [
+        ["M(0.25) 0", "measurement 0 flipped"],
+        ["HERALDED_ERASE(0.5) 1", "heralded"],
+        ["-", "-"],
+    ]
+
+
 def test_the_listed_faults_make_the_decoder_fail_when_they_are_put_in_the_circuit():
     worst = colour_ptas.find_worst_case(CIRCUIT, "pymatching", shots=1, seed=1)
     rows, faulty, tick = cells(worst.explain(CIRCUIT)), stim.Circuit(), 0

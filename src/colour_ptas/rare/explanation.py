@@ -1,5 +1,6 @@
 """Say at which gate, on which qubits and in which round the errors of a worst case happen."""
 
+import re
 from collections.abc import Sequence
 
 import stim
@@ -26,6 +27,8 @@ def explain_errors(circuit: stim.Circuit, indices: Sequence[int]) -> str:
     wanted = stim.DetectorErrorModel()
     for index in indices:
         wanted.append(lines[index])
+    # stim blames the noise of an MPAD on the gate before it. Without that noise, the error gets no place.
+    circuit = stim.Circuit(re.sub(r"(?m)^ *MPAD(\[.*?\])?\(.*?\)", "MPAD", str(circuit)))
     # stim returns the errors in an order of its own.
     explained = {
         frozenset(str(term.dem_target) for term in error.dem_error_terms): error
@@ -58,6 +61,8 @@ def _place(error: stim.ExplainedError) -> list[str]:
     gate = str(stim.CircuitInstruction(instruction.gate, targets, instruction.args))
     paulis = [target.gate_target for target in location.flipped_pauli_product]
     faults = ["*".join(f"{pauli.pauli_type}{pauli.value}" for pauli in paulis)] if paulis else []
-    if location.flipped_measurement is not None:
+    if instruction.gate.startswith("HERALDED"):
+        faults.append("heralded")
+    elif location.flipped_measurement is not None:
         faults.append(f"measurement {location.flipped_measurement.record_index} flipped")
     return [str(location.tick_offset), gate, ", ".join(faults)]
