@@ -8,11 +8,10 @@ import pathlib
 import platform
 import time
 import warnings
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import NamedTuple
 
 import sinter
-import stim
 
 import colour_ptas
 from colour_ptas.runtime.jit import VECTOR_BYTES
@@ -21,6 +20,8 @@ from colour_ptas.sweeps.peers import peer_family
 RESULTS = pathlib.Path(__file__).resolve().parent / "results"
 PICTURES = RESULTS.parents[1] / "docs/pictures"
 BATCH = 1024
+_TRIAL_SHOTS = 16
+_LONGEST_CALL_SECONDS = 60
 _PACKAGES = (
     "stim",
     "sinter",
@@ -69,26 +70,14 @@ class Timing(NamedTuple):
 def time_decoders(
     names: Sequence[str], code: Code, seconds: float, whole_batches: Collection[str] = ()
 ) -> list[Timing]:
-    decoders, budgets = {name: compiled(name, code) for name in names}, dict.fromkeys(names, seconds)
-    timings = time_compiled(decoders, code.circuit(), budgets, longest_call=60, whole_batches=whole_batches)
-    return [timings[name] for name in names]
-
-
-def time_compiled(
-    decoders: Mapping[str, sinter.CompiledDecoder],
-    circuit: stim.Circuit,
-    seconds: Mapping[str, float],
-    longest_call: float,
-    trial_shots: int = 16,
-    whole_batches: Collection[str] = (),
-) -> dict[str, Timing]:
-    """Time whole calls on batches of fresh shots, until each decoder has run for its ``seconds``.
+    """Time whole calls on batches of fresh shots, until each decoder has run for ``seconds``.
 
     The decoders take turns, so that a drift in the machine's speed falls on all of them. Every call after
     a trial counts, and all see the same stream of shots. A peer too slow for a whole batch gets fewer shots.
-    Ours, and those in ``whole_batches``, never do: a batch that outlasts their ``seconds`` is timed once.
+    Ours, and those in ``whole_batches``, never do: a batch that outlasts ``seconds`` is timed once.
     """
-    samplers = {name: circuit.compile_detector_sampler(seed=1) for name in decoders}
+    decoders = {name: compiled(name, code) for name in names}
+    samplers = {name: code.circuit().compile_detector_sampler(seed=1) for name in decoders}
 
     def call(name: str, size: int) -> Timing:
         events, flips = samplers[name].sample(BATCH, separate_observables=True, bit_packed=True)
@@ -101,16 +90,16 @@ def time_compiled(
             return BATCH
         # A trial of a few shots can be far off, so follow the running mean, and grow by steps.
         seen = totals[name] if totals[name].shots else trials[name]
-        affordable = int(longest_call * 1e6 / seen.microseconds)
-        return max(trial_shots, min(BATCH, affordable, 4 * seen.shots))
+        affordable = int(_LONGEST_CALL_SECONDS * 1e6 / seen.microseconds)
+        return max(_TRIAL_SHOTS, min(BATCH, affordable, 4 * seen.shots))
 
-    trials = {name: call(name, trial_shots) for name in decoders}
+    trials = {name: call(name, _TRIAL_SHOTS) for name in decoders}
     totals = dict.fromkeys(decoders, Timing(0, 0, 0))
     for turn in range(1, 11):
         for name in decoders:
-            while totals[name].seconds < seconds[name] * turn / 10:
+            while totals[name].seconds < seconds * turn / 10:
                 totals[name] = Timing(*map(sum, zip(totals[name], call(name, next_size(name)), strict=True)))
-    return totals
+    return [totals[name] for name in names]
 
 
 def save(name: str, rows: Iterable[dict[str, object]], *, timed: bool = False) -> None:
@@ -122,7 +111,7 @@ def save(name: str, rows: Iterable[dict[str, object]], *, timed: bool = False) -
         )
         write_csv(RESULTS / f"{name}.csv", table)
         if timed and len(table) == 1:
-            (RESULTS / "machine.txt").write_text(_machine())
+            (RESULTS / "machine.txt").write_text(machine())
         print(*(f"{key}={value}" for key, value in table[-1].items()), flush=True)
 
 
@@ -145,7 +134,7 @@ def read_csv(path: pathlib.Path) -> list[dict[str, str]]:
         return list(csv.DictReader(file))
 
 
-def _machine() -> str:
+def machine() -> str:
     from llvmlite.binding import get_host_cpu_name
 
     lines = [

@@ -21,6 +21,10 @@ PEERS = {
 @pytest.mark.parametrize("name", PEERS)
 def test_a_peer_corrects_every_single_error_of_the_model_that_it_is_given(name, noise):
     pytest.importorskip(PEERS[name])
+    assert_corrects_single_errors(name, noise)
+
+
+def assert_corrects_single_errors(name, noise, discard_bytes=0):
     dem = Point(name, noise, 5, 0.02).task().detector_error_model
     singles = np.eye(dem.num_errors, dtype=bool)
     events, flips, _ = dem.compile_sampler().sample(
@@ -28,7 +32,8 @@ def test_a_peer_corrects_every_single_error_of_the_model_that_it_is_given(name, 
     )
     decoder = pickle.loads(pickle.dumps(installed_peers()[name])).compile_decoder_for_dem(dem=dem)
     assert flips.any()
-    assert np.array_equal(decoder.decode_shots_bit_packed(bit_packed_detection_event_data=events), flips)
+    predicted = decoder.decode_shots_bit_packed(bit_packed_detection_event_data=events)
+    assert np.array_equal(predicted, np.pad(flips, ((0, 0), (0, discard_bytes))))
 
 
 @pytest.mark.parametrize("name", PEERS)
@@ -38,3 +43,18 @@ def test_a_missing_peer_is_left_out_and_naming_it_says_how_to_install_it(name, m
     extra = "relay" if name == "relay-bp" else "peers"
     with pytest.raises(ValueError, match=rf"not installed.*pip install '\.\[{extra}\]'"):
         find_decoder(name)
+
+
+MULTIPASS = "tesseract-long-beam-multipass-2pass"
+
+
+def test_multipass_tesseract_corrects_every_single_error_of_a_model_with_both_bases():
+    pytest.importorskip("multi_pass_sinter_decoders")
+    assert_corrects_single_errors(MULTIPASS, "depolarising", discard_bytes=1)
+
+
+def test_a_tesseract_without_multipass_is_told_what_it_needs(monkeypatch):
+    monkeypatch.setitem(sys.modules, "multi_pass_sinter_decoders", None)
+    assert MULTIPASS not in installed_peers()
+    with pytest.raises(ValueError, match=r"not installed.*Python 3\.12"):
+        find_decoder(MULTIPASS)

@@ -15,14 +15,22 @@ class _Peer(NamedTuple):
     prefix: str  # of all its sinter names
     decoders: Callable[[Any], dict[str, sinter.Decoder]]
     extra: str = "peers"  # that installs it
+    needs: str = ""  # a sentence on what the extra alone does not ensure
 
     def load(self) -> dict[str, sinter.Decoder]:
         offered = self.decoders(importlib.import_module(self.module))
         return {name: decoder for name, decoder in offered.items() if name.startswith(self.prefix)}
 
 
+# A name belongs to the first peer whose prefix it has.
 _PEERS = (
     _Peer("chromobius", "chromobius", lambda module: module.sinter_decoders()),
+    _Peer(
+        "multi_pass_sinter_decoders",
+        "tesseract-long-beam-multipass",
+        lambda module: module.get_sinter_decoders(),
+        needs=" It needs Python 3.12 or later, and a tesseract-decoder from October 2026 or later.",
+    ),
     _Peer("tesseract_decoder", "tesseract", lambda module: module.make_tesseract_sinter_decoders_dict()),
     _Peer("mwpf", "mw_parity_factor", lambda _: sinter.BUILT_IN_DECODERS),
     _Peer("stimbposd", "bposd", lambda module: module.sinter_decoders()),
@@ -50,6 +58,6 @@ def peer_family(name: str) -> dict[str, sinter.Decoder]:
             except ImportError as error:
                 raise ValueError(
                     f"The decoder {name!r} is not installed ({error}). Install the {peer.extra} extra: "
-                    f"in a clone of colour-ptas, run pip install '.[{peer.extra}]'."
+                    f"in a clone of colour-ptas, run pip install '.[{peer.extra}]'.{peer.needs}"
                 ) from error
     return {}
