@@ -3,8 +3,9 @@ import pathlib
 import pytest
 import stim
 
-from colour_ptas import Decoder, code_capacity_circuit
-from colour_ptas.circuits import phenomenological_circuit
+from colour_ptas import Decoder, code_capacity_circuit, phenomenological_circuit
+
+from support.command_line import run
 
 FILES = sorted((pathlib.Path(__file__).parents[1] / "circuits").glob("*.stim"))
 
@@ -78,3 +79,29 @@ def test_chromobius_decodes_phenomenological_noise():
     events, flips = sampler.sample(2000, separate_observables=True, bit_packed=True)
     decoder = chromobius.compile_decoder_for_dem(circuit.detector_error_model())
     assert (decoder.predict_obs_flips_from_dets_bit_packed(events) != flips).sum() < flips.sum() / 10
+
+
+@pytest.mark.parametrize("rounds", [None, 2])
+def test_the_phenomenological_circuit_is_what_the_command_writes(rounds, tmp_path):
+    flags = ("--noise", "phenomenological", *(("--rounds", rounds) if rounds else ()))
+    result = run("circuit", "--distances", 5, "--probabilities", 0.02, *flags, "--out_dir", tmp_path)
+    assert result.status == 0, result.err
+    (path,) = tmp_path.iterdir()
+    circuit = phenomenological_circuit(5, 0.02, rounds=rounds)
+    assert circuit == stim.Circuit.from_file(path)
+    assert circuit.num_detectors == 9 * (rounds or 5)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ((4, 0.1), "distance must be an odd integer"),
+        ((5, 1.5), "p must be a number from 0 to 1"),
+        *(((5, 0.1, rounds), "rounds must be an integer") for rounds in (2.5, "3", True)),
+        *(((5, 0.1, rounds), "Rounds must be from 1 to 35,714") for rounds in (0, -1, 10**30)),
+        ((101, 0.1), "Rounds must be from 1 to 87 at distance 101"),
+    ],
+)
+def test_bad_arguments_of_the_phenomenological_circuit_are_named(arguments, message):
+    with pytest.raises(ValueError, match=message):
+        phenomenological_circuit(*arguments)

@@ -9,6 +9,7 @@ import colour_ptas.runtime.source_digest  # noqa: F401
 
 if TYPE_CHECKING:
     from colour_ptas.circuits import code_capacity_circuit as code_capacity_circuit
+    from colour_ptas.circuits import phenomenological_circuit as phenomenological_circuit
     from colour_ptas.decoder import Decoder as Decoder
     from colour_ptas.drawing.shot import draw as draw
     from colour_ptas.plugin import PtasDecoder as PtasDecoder
@@ -34,6 +35,7 @@ _HOMES = {
     "draw": "drawing.shot",
     "estimate_failure_rate": "rare.estimate",
     "find_worst_case": "rare.worst_case",
+    "phenomenological_circuit": "circuits",
     "sinter_decoders": "plugin",
 }
 __all__ = list(_HOMES)

@@ -64,15 +64,30 @@ def code_capacity_circuit(distance: int, p: float, *, noise: str = "bitflip") ->
     return stim.Circuit("\n".join(lines))
 
 
-def phenomenological_circuit(distance: int, p: float, rounds: int) -> stim.Circuit:
+def phenomenological_circuit(distance: int, p: float, rounds: int | None = None) -> stim.Circuit:
     """Return a Z memory in which each round flips data qubits, and then measures the Z checks.
 
-    A qubit flips with probability ``p``, and so does a result, except in the last round. So one round is
-    code capacity. Detectors carry ``(x, y, round, k)``, with ``k`` as in `code_capacity_circuit`.
+    Args:
+        distance: An odd code distance, from 3 to 501.
+        p: The probability that a data qubit flips in a round, and that a check's result is wrong. The last
+            round's results are perfect, so one round is code capacity.
+        rounds: The number of rounds, by default ``distance``. The circuit may have at most 1,000,000 errors.
+
+    Detectors carry ``(x, y, round, k)``, with ``k`` as in `code_capacity_circuit`.
+
+    >>> circuit = phenomenological_circuit(5, 0.02)
+    >>> circuit.num_qubits, circuit.num_detectors, circuit.num_observables
+    (19, 45, 1)
+    >>> phenomenological_circuit(5, 0.02, rounds=2).num_detectors
+    18
     """
     _check_p(p, PHENOMENOLOGICAL)
     code = triangle(distance)
-    _check_rounds(distance, rounds)
+    rounds = distance if rounds is None else rounds
+    if not isinstance(rounds, numbers.Integral) or isinstance(rounds, bool):
+        raise ValueError(f"rounds must be an integer, not {rounds!r}.")
+    rounds = int(rounds)
+    _check_rounds(int(distance), rounds)
     checks = code.check_matrix.tocsr()
     supports = np.split(checks.indices, checks.indptr[1:-1])
     products = " ".join("*".join(f"Z{qubit}" for qubit in support) for support in supports)
