@@ -1,3 +1,4 @@
+import json
 import pathlib
 import pickle
 import subprocess
@@ -115,24 +116,27 @@ def test_the_audit_postselects():
 
 
 KERNELS_FIRST_USED_IN_DECODING = """
-import gc, sys, warnings, numba, stim, colour_ptas
+import gc, json, sys, warnings, numba, stim, colour_ptas
 warnings.simplefilter("ignore", colour_ptas.UnprovedWarning)
 def kernels():
     found = (each for each in gc.get_objects() if type(each) is numba.core.registry.CPUDispatcher)
     return {(kernel.__name__, signature) for kernel in found for signature in kernel.overloads}
 circuit = stim.Circuit(sys.stdin.read())
 model = circuit.detector_error_model(approximate_disjoint_errors=True)
-decoder = colour_ptas.sinter_decoders()["ptas"].compile_decoder_for_dem(dem=model)
+decoder = colour_ptas.PtasDecoder(min_gap=json.loads(sys.argv[1])).compile_decoder_for_dem(dem=model)
 before, shots = kernels(), circuit.compile_detector_sampler(seed=1).sample(512, bit_packed=True)
 decoder.decode_shots_bit_packed(bit_packed_detection_event_data=shots)
 print(bool(before), *sorted(name for name, _ in kernels() - before))
 """
 
 
-@pytest.mark.parametrize(("distance", "noise"), [(11, "bitflip"), (31, "bitflip"), (19, "depolarising")])
-def test_no_kernel_is_compiled_in_the_time_that_sinter_counts(distance, noise):
+@pytest.mark.parametrize(
+    ("distance", "noise", "min_gap"),
+    [(11, "bitflip", None), (31, "bitflip", None), (19, "depolarising", None), (41, "bitflip", 3)],
+)
+def test_no_kernel_is_compiled_in_the_time_that_sinter_counts(distance, noise, min_gap):
     circuit = str(colour_ptas.code_capacity_circuit(distance, 0.05, noise=noise))
     # Strong bias sends the sectors to the DP one at a time.
     circuit = circuit.replace("DEPOLARIZE1(0.05)", "PAULI_CHANNEL_1(0.00005, 0.00005, 0.05)")
-    command = [sys.executable, "-c", KERNELS_FIRST_USED_IN_DECODING]
+    command = [sys.executable, "-c", KERNELS_FIRST_USED_IN_DECODING, json.dumps(min_gap)]
     assert subprocess.check_output(command, input=circuit, text=True).split() == ["True"]

@@ -10,6 +10,7 @@ import numpy as np
 import stim
 from numpy.typing import ArrayLike, NDArray
 
+from colour_ptas.dp.exact import ExactSolver
 from colour_ptas.error_lines import ErrorLines, circuit_dem, read_check_matrix, read_dem
 from colour_ptas.model import Model
 from colour_ptas.model.batches import Batch, Chunk
@@ -20,12 +21,14 @@ from colour_ptas.routes.choice import Routes
 from colour_ptas.routes.classes import MAX_CLASS_OBSERVABLES
 from colour_ptas.routes.route import Proving
 from colour_ptas.solutions import Solutions, UnprovedWarning
+from colour_ptas.strips.solver import StripSolver
 
 
 class Decoder:
     """Finds minimum-weight corrections, or ones proved within 1 + epsilon of the minimum.
 
     Build one with a ``from_*`` method. An answer depends only on the model, the options and the shot.
+    Threads may share a decoder.
 
     The batch methods take ``weights`` and ``erasures``, each with one column per error and one row per
     shot (or a single row for all shots). ``weights`` replaces each error's ``ln((1 - p) / p)``; it may be
@@ -52,6 +55,12 @@ class Decoder:
         self._lines, self._options = lines, options
         self._routes = Routes(lines, options)
         self._has_warned = False
+        if self.decode_returns_observables:
+            # qLDPC takes any object with these methods as predicting observables, so only such a decoder has
+            # them. They are bound to a twin, since a reference cycle would delay freeing the routes' memory.
+            twin = object.__new__(Decoder)
+            vars(twin).update(vars(self))
+            self.decode_observables, self.decode_observables_batch = twin.decode, twin.decode_batch
 
     def __reduce__(self) -> tuple[type, tuple[ErrorLines, Options]]:
         # Programs are laid out for one CPU's vectors, so the receiver builds its own.
@@ -144,6 +153,16 @@ class Decoder:
     def num_errors(self) -> int:
         """The number of error lines in the flattened model, or of columns in the check matrix."""
         return len(self._lines.log_odds)
+
+    @property
+    def decode_returns_observables(self) -> bool:
+        """False if `decode` returns the correction itself, as for a check matrix with no ``faults_matrix``.
+
+        qLDPC reads this. Where it is true, the decoder also has ``decode_observables`` and
+        ``decode_observables_batch``, which are qLDPC's names for `decode` and `decode_batch`.
+        """
+        flips = self._lines.flips
+        return not (flips.shape == (flips.nnz, flips.nnz) and flips.diagonal().all())
 
     def describe(self) -> str:
         """Say what lattice was found, which route the model takes, its cost, and what is guaranteed."""
@@ -316,6 +335,20 @@ def compile_ahead(decoder: Decoder, proving: Proving = Proving.CHEAP) -> None:
     """Build all that a shot can need, so that sinter does not count it as decoding time."""
     decoder.decode(model_of(decoder).default_syndrome)
     decoder._routes.main.compile(proving)
+    # The ensemble weighs a correction only when a shot is hard.
+    decoder._routes.main.weigh(np.zeros((1, decoder._routes.main.model.num_mechanisms), dtype=bool), None)
+
+
+def compile_gaps_ahead(decoder: Decoder) -> None:
+    """Build all that ``complementary_gap(exact=False)`` can need for a shot."""
+    decoder.complementary_gap(model_of(decoder).default_syndrome[None], exact=False)
+    methods = [method for _, method in decoder._routes.for_estimated_gaps(False)._components]
+    for method in methods:
+        if isinstance(method, ExactSolver | StripSolver):
+            method.compile()
+    if not all(isinstance(method, ExactSolver) for method in methods):
+        # An estimate starts from a whole correction, and only this level compiles for more than its flips.
+        decoder._routes.main.compile(Proving.FULL)
 
 
 def _fill(results: NDArray, batch: Batch, model: Model, of_chunk: Callable[[Chunk], NDArray]) -> NDArray:

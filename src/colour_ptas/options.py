@@ -12,6 +12,12 @@ from colour_ptas.scheme.parameters import Offsets, check_offsets, check_portals
 Likelihood = bool | Literal["approximate"]
 
 
+def check_non_negative(name: str, value: float) -> None:
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not is_number or not 0 <= value < math.inf:
+        raise ValueError(f"{name} must be a finite number, 0 or more, not {value!r}.")
+
+
 @dataclass(frozen=True)
 class Options:
     """See `Decoder.from_detector_error_model` for what each means."""
@@ -23,9 +29,7 @@ class Options:
     maximum_likelihood: Likelihood = False
 
     def __post_init__(self) -> None:
-        is_number = isinstance(self.epsilon, numbers.Real) and not isinstance(self.epsilon, bool)
-        if not is_number or not 0 <= self.epsilon < math.inf:
-            raise ValueError(f"epsilon must be a finite number, 0 or more, not {self.epsilon!r}.")
+        check_non_negative("epsilon", self.epsilon)
         if self.portals is not None:
             check_portals(self.portals)
         check_offsets(self.offsets)

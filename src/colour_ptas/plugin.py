@@ -5,6 +5,7 @@ import math
 import time
 import warnings
 from collections import Counter
+from typing import Any
 
 import numpy as np
 import sinter
@@ -12,20 +13,27 @@ import stim
 from numpy.typing import NDArray
 
 from colour_ptas.baselines.sinter import ConcatMwpmDecoder, RestrictionDecoder
-from colour_ptas.decoder import Decoder, compile_ahead, model_of
+from colour_ptas.decoder import Decoder, compile_ahead, compile_gaps_ahead, model_of
 from colour_ptas.model.shots import pack
-from colour_ptas.options import NAMED_OPTIONS, Likelihood, Offsets, Options
+from colour_ptas.options import NAMED_OPTIONS, Likelihood, Offsets, Options, check_non_negative
 from colour_ptas.routes.route import Proving
 from colour_ptas.solutions import UnprovedWarning
 
 
 class PtasDecoder(sinter.Decoder):
-    """A `Decoder` for sinter. It holds only the options of `Decoder.from_detector_error_model`.
+    """A `Decoder` for sinter. It holds the options of `Decoder.from_detector_error_model`, and one more.
+
+    Args:
+        min_gap: Discard each shot whose ``complementary_gap(exact=False)`` is below this. The gap is in
+            units of weight, ``ln((1 - p) / p)``, and is an estimate where the exact DP does not fit. Each
+            prediction then ends with an extra byte, 1 for a discard, which ``sinter.collect`` counts.
 
     sinter's task id holds a decoder's name and not its options, so give each setting its own name.
 
-    >>> custom_decoders = {"ptas-5%": PtasDecoder(epsilon=0.05)}
+    >>> custom_decoders = {"ptas-5%": PtasDecoder(epsilon=0.05), "ptas-gap-4": PtasDecoder(min_gap=4)}
     """
+
+    _min_gap: float | None = None  # Pickles from version 0.1 lack this attribute.
 
     def __init__(
         self,
@@ -35,13 +43,29 @@ class PtasDecoder(sinter.Decoder):
         offsets: Offsets = Options.offsets,
         strict: bool = Options.strict,
         maximum_likelihood: Likelihood = Options.maximum_likelihood,
+        min_gap: float | None = None,
     ) -> None:
         self._options = Options(epsilon, portals, offsets, strict, maximum_likelihood)
+        if min_gap is not None:
+            check_non_negative("min_gap", min_gap)
+            self._min_gap = float(min_gap)
 
     def compile_decoder_for_dem(self, *, dem: stim.DetectorErrorModel) -> sinter.CompiledDecoder:
         decoder = Decoder.from_detector_error_model(dem, **dataclasses.asdict(self._options))
         compile_ahead(decoder)
-        return _CompiledPtas(decoder)
+        if self._min_gap is None:
+            return _CompiledPtas(decoder)
+        compile_gaps_ahead(decoder)
+        return _CompiledPostselection(decoder, self._min_gap)
+
+    def decode_via_files(self, **arguments: Any) -> None:
+        """Serve ``sinter.predict_observables`` and its kin. They cannot discard, so ``min_gap`` raises."""
+        if self._min_gap is not None:
+            raise ValueError(
+                "A decoder with min_gap discards shots, but sinter's predict functions have no way to say "
+                "which. Use sinter.collect, or Decoder.decode_batch with Decoder.complementary_gap."
+            )
+        super().decode_via_files(**arguments)
 
 
 class _CompiledPtas(sinter.CompiledDecoder):
@@ -54,6 +78,22 @@ class _CompiledPtas(sinter.CompiledDecoder):
         return self._decoder.decode_batch(
             bit_packed_detection_event_data, bit_packed_shots=True, bit_packed_predictions=True
         )
+
+
+class _CompiledPostselection(_CompiledPtas):
+    """sinter discards a shot if its prediction has one byte too many, and that byte is not 0."""
+
+    def __init__(self, decoder: Decoder, min_gap: float) -> None:
+        super().__init__(decoder)
+        self._min_gap = min_gap
+
+    def decode_shots_bit_packed(
+        self, *, bit_packed_detection_event_data: NDArray[np.uint8]
+    ) -> NDArray[np.uint8]:
+        shots = bit_packed_detection_event_data
+        predictions = super().decode_shots_bit_packed(bit_packed_detection_event_data=shots)
+        gaps = self._decoder.complementary_gap(shots, bit_packed_shots=True, exact=False)
+        return np.column_stack([predictions, gaps < self._min_gap])
 
 
 class _Audit(sinter.Sampler, sinter.Decoder):
