@@ -73,7 +73,9 @@ def test_collect_and_plot_from_the_command_line(tmp_path):
 
 def audit(circuit, shots, **masks):
     task = sinter.Task(circuit=circuit, detector_error_model=circuit.detector_error_model(), **masks)
-    return colour_ptas.sinter_decoders()["ptas-audit"].compiled_sampler_for_task(task).sample(shots)
+    compiled = colour_ptas.sinter_decoders()["ptas-audit"].compiled_sampler_for_task(task)
+    compiled._sampler = circuit.compile_detector_sampler(seed=2)  # sinter has no way to pass a seed
+    return compiled.sample(shots)
 
 
 def test_the_audit_counts_weights_and_bounds():
