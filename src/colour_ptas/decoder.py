@@ -10,7 +10,6 @@ import numpy as np
 import stim
 from numpy.typing import ArrayLike, NDArray
 
-from colour_ptas.dp.exact import ExactSolver
 from colour_ptas.error_lines import ErrorLines, circuit_dem, read_check_matrix, read_dem
 from colour_ptas.model import Model
 from colour_ptas.model.batches import Batch, Chunk
@@ -21,7 +20,6 @@ from colour_ptas.routes.choice import Routes
 from colour_ptas.routes.classes import MAX_CLASS_OBSERVABLES
 from colour_ptas.routes.route import Proving
 from colour_ptas.solutions import Solutions, UnprovedWarning
-from colour_ptas.strips.solver import StripSolver
 
 
 class Decoder:
@@ -331,24 +329,15 @@ def model_of(decoder: Decoder) -> Model:
     return decoder._routes.model
 
 
-def compile_ahead(decoder: Decoder, proving: Proving = Proving.CHEAP) -> None:
-    """Build all that a shot can need, so that sinter does not count it as decoding time."""
-    decoder.decode(model_of(decoder).default_syndrome)
-    decoder._routes.main.compile(proving)
-    # The ensemble weighs a correction only when a shot is hard.
-    decoder._routes.main.weigh(np.zeros((1, decoder._routes.main.model.num_mechanisms), dtype=bool), None)
+def compile_ahead(decoder: Decoder, *, bounds: bool = False, gaps: bool = False) -> None:
+    """Build all that a shot can need, so that sinter does not count it as decoding time.
 
-
-def compile_gaps_ahead(decoder: Decoder) -> None:
-    """Build all that ``complementary_gap(exact=False)`` can need for a shot."""
-    decoder.complementary_gap(model_of(decoder).default_syndrome[None], exact=False)
-    methods = [method for _, method in decoder._routes.for_estimated_gaps(False)._components]
-    for method in methods:
-        if isinstance(method, ExactSolver | StripSolver):
-            method.compile()
-    if not all(isinstance(method, ExactSolver) for method in methods):
-        # An estimate starts from a whole correction, and only this level compiles for more than its flips.
-        decoder._routes.main.compile(Proving.FULL)
+    That is for `decode_batch`, or with ``bounds`` for `solve_batch`, and perhaps for estimated ``gaps`` too.
+    """
+    (decoder.solve if bounds else decoder.decode)(model_of(decoder).default_syndrome)
+    decoder._routes.main.compile(Proving.FULL if bounds else Proving.CHEAP, flips_only=not bounds)
+    if gaps:
+        decoder._routes.for_estimated_gaps(False).compile()
 
 
 def _fill(results: NDArray, batch: Batch, model: Model, of_chunk: Callable[[Chunk], NDArray]) -> NDArray:

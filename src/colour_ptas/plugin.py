@@ -13,10 +13,9 @@ import stim
 from numpy.typing import NDArray
 
 from colour_ptas.baselines.sinter import ConcatMwpmDecoder, RestrictionDecoder
-from colour_ptas.decoder import Decoder, compile_ahead, compile_gaps_ahead, model_of
+from colour_ptas.decoder import Decoder, compile_ahead
 from colour_ptas.model.shots import pack
 from colour_ptas.options import NAMED_OPTIONS, Likelihood, Offsets, Options, check_non_negative
-from colour_ptas.routes.route import Proving
 from colour_ptas.solutions import UnprovedWarning
 
 
@@ -52,10 +51,9 @@ class PtasDecoder(sinter.Decoder):
 
     def compile_decoder_for_dem(self, *, dem: stim.DetectorErrorModel) -> sinter.CompiledDecoder:
         decoder = Decoder.from_detector_error_model(dem, **dataclasses.asdict(self._options))
-        compile_ahead(decoder)
+        compile_ahead(decoder, gaps=self._min_gap is not None)
         if self._min_gap is None:
             return _CompiledPtas(decoder)
-        compile_gaps_ahead(decoder)
         return _CompiledPostselection(decoder, self._min_gap)
 
     def decode_via_files(self, **arguments: Any) -> None:
@@ -116,8 +114,7 @@ class _CompiledAudit(sinter.CompiledSampler):
         self._decoder = (
             Decoder.from_stim_circuit(task.circuit) if dem is None else Decoder.from_detector_error_model(dem)
         )
-        compile_ahead(self._decoder, Proving.FULL)
-        self._decoder.solve(model_of(self._decoder).default_syndrome)
+        compile_ahead(self._decoder, bounds=True)
         self._sampler = task.circuit.compile_detector_sampler()
 
     def sample(self, suggested_shots: int) -> sinter.AnonTaskStats:

@@ -153,7 +153,7 @@ def test_provers_are_built_when_needed_or_when_compiled_ahead(monkeypatch):
     route.describe()
     unproved = route.predict(packed, None).unproved
     assert built == [1]
-    route.compile(Proving.CHEAP)
+    route.compile(Proving.CHEAP, flips_only=True)
     assert built == [1, 2]
     assert list(unproved)
     assert built == [1, 2]

@@ -78,7 +78,7 @@ class Experiment:
         predicted = np.empty((len(events), (model.num_observables + 7) // 8), dtype=np.uint8)
         for start in range(0, len(events), LARGEST_CALL):
             rows, discarded = self._decoder.decode(events[start : start + LARGEST_CALL])
-            if discarded is not None:
+            if discarded is not None and discarded.any():
                 raise ValueError(
                     f"The decoder's predictions have shape {len(rows), rows.shape[1] + 1}, not {rows.shape}. "
                     "If the extra byte marks discards, use colour-ptas sweep: rare failures allow none."

@@ -89,7 +89,7 @@ class ClassRoute(Route):
             gap = np.minimum(gap, scaled.unscaled(exact_gap(solver, own, scaled.weights)))
         return gap
 
-    def compile(self, proving: Proving) -> None:
+    def compile(self, proving: Proving, *, flips_only: bool) -> None:
         for _, solver in self._components:
             solver.compile(likelihoods=True)
 

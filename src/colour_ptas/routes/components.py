@@ -57,9 +57,9 @@ class ComponentsRoute(Route):
             if not self.appraise(answer, own, self._epsilon)[2][0]:
                 yield shot
 
-    def compile(self, proving: Proving) -> None:
+    def compile(self, proving: Proving, *, flips_only: bool) -> None:
         for _, route in self._routes:
-            route.compile(proving)
+            route.compile(proving, flips_only=flips_only)
 
     def describe(self) -> list[str]:
         if not self._routes:

@@ -45,6 +45,15 @@ class GapEstimator:
             gap = np.minimum(gap, scaled.unscaled(found))
         return gap
 
+    def compile(self) -> None:
+        """Build and compile now whatever a later shot could need."""
+        self.gap(pack(np.zeros((1, self.model.num_detectors), dtype=bool)), None)
+        for _, method in self._components:
+            if not isinstance(method, Ensemble):
+                method.compile()
+            if not isinstance(method, ExactSolver):
+                self._route.compile(Proving.NONE, flips_only=False)
+
 
 def _method(model: Model, solver_of: Callable[[Model], ClassSolver]) -> ClassSolver | Ensemble:
     try:

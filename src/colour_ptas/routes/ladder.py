@@ -5,7 +5,6 @@ whether provers run. `choice` builds the list.
 """
 
 import abc
-import itertools
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -78,11 +77,12 @@ class Ladder(Route):
             known.flips[rest] = total_flips(known.chosen[rest], self.model.flips)
         return Prediction(known.flips, self._unproved(known, shots))
 
-    def compile(self, proving: Proving) -> None:
-        for rung, flips_only in itertools.product(self._rungs_for(proving), {True, proving < Proving.FULL}):
-            nothing = pack(np.zeros((1, self.model.num_detectors), dtype=bool))
-            rung.compile(self._start(nothing, None, flips_only=flips_only))
-        total_flips(np.zeros((1, self.model.num_mechanisms), dtype=bool), self.model.flips)
+    def compile(self, proving: Proving, *, flips_only: bool) -> None:
+        nothing = pack(np.zeros((1, self.model.num_detectors), dtype=bool))
+        for rung in self._rungs_for(proving):
+            rung.compile(known := self._start(nothing, None, flips_only=flips_only))
+        total_flips(known.chosen, self.model.flips)
+        self.weigh(known.chosen, None)
 
     def describe(self) -> list[str]:
         roles = "Finder", "Prover", "Prover, not in decode_batch"

@@ -72,8 +72,8 @@ class Route(abc.ABC):
     def describe(self) -> list[str]:
         """Return lines that say what runs, what it costs and what is guaranteed."""
 
-    def compile(self, proving: Proving) -> None:  # noqa: B027
-        """Build and compile now whatever a later shot could need."""
+    def compile(self, proving: Proving, *, flips_only: bool) -> None:  # noqa: B027
+        """Build and compile now whatever a later shot could need in `predict`, or else in `solve`."""
 
     def weigh(self, chosen: NDArray[np.bool_], weights: ShotWeights) -> NDArray[np.float64]:
         return total_weights(chosen, self.model.weights if weights is None else weights)

@@ -16,6 +16,7 @@ from colour_ptas.routes import schedule
 from colour_ptas.routes.ladder import Rung
 from colour_ptas.routes.progress import Progress
 from colour_ptas.routes.sectors import SectorsInTurn
+from colour_ptas.runtime.jit import VECTOR_BYTES
 from colour_ptas.search.ensemble import Ensemble
 from colour_ptas.search.quiet import MAX_OBSERVABLES, QuietSearch
 from colour_ptas.strips.solver import StripSolver
@@ -39,6 +40,10 @@ class ExactDp(Rung):
     def compile(self, known: Progress) -> None:
         super().compile(known)
         self.solver.compile()
+        # The DP takes a few shots on doubles, and rounds the weights of more.
+        for shots in () if known.flips_only else (1, VECTOR_BYTES // 2):
+            for weights in (None, np.tile(known.model.weights, (shots, 1))):
+                self.solver.solve(known.syndromes(np.zeros(shots, dtype=np.intp)), weights)
 
     def describe(self) -> str:
         return "the exact DP"

@@ -22,7 +22,6 @@ from colour_ptas.model.tally import total_weights
 from colour_ptas.model.tanner import TannerGraph, tanner_graph
 from colour_ptas.routes.route import Proving, Route
 from colour_ptas.runtime import portable_math
-from colour_ptas.runtime.jit import VECTOR_BYTES
 from colour_ptas.search.merging import new_pieces, take_better_pieces
 
 _COMMON, _RARE = 0, 1
@@ -112,11 +111,7 @@ class SectorsInTurn:
 
     def compile(self) -> None:
         for route in self._routes:
-            for shots in (1, VECTOR_BYTES // 2):  # the DP takes a few shots on doubles, and rounds for more
-                nothing = np.zeros((shots, route.model.num_detectors), dtype=bool)
-                route.solve(nothing, None, Proving.NONE)
-                route.solve(nothing, np.tile(route.model.weights, (shots, 1)), Proving.NONE)
-            route.compile(Proving.CHEAP)
+            route.compile(Proving.CHEAP, flips_only=False)
         none = np.zeros((1, self._model.num_mechanisms), dtype=bool)
         self._merged(none, none.copy(), self._model.weights[None])
 
