@@ -27,7 +27,7 @@ _KEPT_FAILURES = 200
 # So does each part of the mixture, for every failure of the estimate.
 _MAX_FITTED_PARTS, _MIN_FITTED_SHARE = 3, 0.1
 _FITTING_ROUNDS = 200
-# The bounds on the weights in docs/rare-failures.md rest on these shares, which no fit can lower.
+# The bounds on the weights in docs/internals.md rest on these shares, which no fit can lower.
 _PLAIN_SHARE, _BOUNDED_SHARE, _LIGHT_SHARE, _DEFENSIVE_SHARE, _KNOWN_SHARE = 0.05, 0.05, 0.1, 0.15, 0.08
 
 
