@@ -103,7 +103,7 @@ def test_more_than_64_observables():
     ).all()
 
 
-def test_independent_parts_are_solved_apart():
+def test_connected_components_are_solved_apart():
     checks = triangle(13).check_matrix
     many = scipy.sparse.block_diag([checks] * 3 + [triangle(3).check_matrix] * 20)
     decoder = Decoder.from_check_matrix(many, faults_matrix=np.ones((1, many.shape[1])))
@@ -113,7 +113,7 @@ def test_independent_parts_are_solved_apart():
     assert (found.errors[:, 127:254].sum(axis=1) == alone.weight).all()
     assert (oracles.syndromes_of(many, found.errors) == syndromes).all()
     assert (decoder.decode_batch(syndromes)[:, 0] == found.errors.sum(axis=1) % 2).all()
-    assert "Parts: 5" in decoder.describe()
+    assert "Components: 5" in decoder.describe()
 
 
 def test_check_matrix_conventions():

@@ -214,7 +214,6 @@ def _exact(component: Model) -> ClassSolver:
 
 
 def _exact_or_strips(component: Model) -> ClassSolver:
-
     try:
         return exact_solver(component)
     except TooWide:
@@ -222,7 +221,6 @@ def _exact_or_strips(component: Model) -> ClassSolver:
 
 
 def _cheapest(component: Model) -> ClassSolver:
-
     try:
         strips = StripSolver(component)
     except NotPlanar as refusal:
