@@ -76,7 +76,7 @@ def plot(exact, estimated):
     ax.set(xlabel="exact gap", ylabel="estimated gap")
     ax.set_title(f"stim's color_code:memory_xyz, d = {DISTANCE}, {ROUNDS} rounds, p = {P}", fontsize=11)
     ax.legend()
-    figure.savefig(harness.PICTURES / "gaps.png", dpi=130)
+    figure.savefig(harness.RESULTS / "gaps.png", dpi=130)
 
 
 def main():

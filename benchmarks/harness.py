@@ -8,7 +8,7 @@ import pathlib
 import platform
 import time
 import warnings
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import sinter
@@ -68,7 +68,10 @@ class Timing(NamedTuple):
 
 
 def time_decoders(
-    names: Sequence[str], code: Code, seconds: float, whole_batches: Collection[str] = ()
+    decoders: Mapping[str, sinter.CompiledDecoder],
+    code: Code,
+    seconds: float,
+    whole_batches: Collection[str] = (),
 ) -> list[Timing]:
     """Time whole calls on batches of fresh shots, until each decoder has run for ``seconds``.
 
@@ -76,7 +79,6 @@ def time_decoders(
     a trial counts, and all see the same stream of shots. A peer too slow for a whole batch gets fewer shots.
     Ours, and those in ``whole_batches``, never do: a batch that outlasts ``seconds`` is timed once.
     """
-    decoders = {name: compiled(name, code) for name in names}
     samplers = {name: code.circuit().compile_detector_sampler(seed=1) for name in decoders}
 
     def call(name: str, size: int) -> Timing:
@@ -99,7 +101,7 @@ def time_decoders(
         for name in decoders:
             while totals[name].seconds < seconds * turn / 10:
                 totals[name] = Timing(*map(sum, zip(totals[name], call(name, next_size(name)), strict=True)))
-    return [totals[name] for name in names]
+    return list(totals.values())
 
 
 def save(name: str, rows: Iterable[dict[str, object]], *, timed: bool = False) -> None:

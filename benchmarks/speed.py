@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Iterator
 
 import numpy as np
-from harness import BATCH, PICTURES, RESULTS, Code, compiled, load, save, time_compiled, use_one_core
+from harness import BATCH, PICTURES, RESULTS, Code, compiled, load, save, time_decoders, use_one_core
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
@@ -61,10 +61,8 @@ def measure(code: Code, name: str, slow_peers: tuple[str, ...], seconds: float) 
     first = code.circuit().compile_detector_sampler(seed=0).sample(BATCH, bit_packed=True)
     with warnings.catch_warnings(record=True, action="always", category=UnprovedWarning) as warned:
         decoders[name].decode_shots_bit_packed(bit_packed_detection_event_data=first)
-        warned_at_once, budgets = bool(warned), dict.fromkeys(decoders, seconds)
-        ours, *peers = time_compiled(
-            decoders, code.circuit(), budgets, 60, whole_batches=[FASTEST_PEER]
-        ).values()
+        warned_at_once = bool(warned)
+        ours, *peers = time_decoders(decoders, code, seconds, whole_batches=[FASTEST_PEER])
     for peer_name, peer in zip(peer_names, peers, strict=True):
         yield code._asdict() | {
             "decoder": name,
@@ -136,7 +134,7 @@ def _label(ratio: float) -> str:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=["table", "grid", "plot"])
-    parser.add_argument("--seconds", type=float, default=5, help="for each decoder in the table (default: 5)")
+    parser.add_argument("--seconds", type=float, default=3, help="for each decoder in the table (default: 3)")
     parser.add_argument("--no-slow-peers", action="store_true", help="time Chromobius alone beside ours")
     parser.add_argument("--resume", action="store_true", help="keep the points that the CSVs already hold")
     args = parser.parse_args()

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 import stim
-from harness import RESULTS, Code, save, time_decoders, use_one_core
+from harness import RESULTS, Code, compiled, save, time_decoders, use_one_core
 
 import colour_ptas
 from colour_ptas import Decoder
@@ -106,7 +106,8 @@ def rare(_: argparse.Namespace) -> Iterator[Row]:
 def speed(_: argparse.Namespace) -> Iterator[Row]:
     use_one_core()
     for code in SPEEDS:
-        ours, peer = time_decoders([NAME, "chromobius"], code, 3, whole_batches=["chromobius"])
+        decoders = {name: compiled(name, code) for name in (NAME, "chromobius")}
+        ours, peer = time_decoders(decoders, code, 3, whole_batches=["chromobius"])
         yield code._asdict() | {
             "microseconds": ours.microseconds,
             "peer_microseconds": peer.microseconds,

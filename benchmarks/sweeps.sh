@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# The published sweeps. They resume from their files, so delete those first to measure afresh.
+# The published sweeps. They resume from their files in benchmarks/results/, so delete those first to measure afresh.
 #
 #     sweeps.sh [BLOCK ...] [FLAG ...]
 #
@@ -23,7 +23,7 @@ combine() {
 # Takes the p at which to compare times.
 report() {
     combine
-    colour-ptas report "$csv" --time_at "$1" --out "docs/pictures/sweep-$block.png" >"${csv%.csv}.txt"
+    colour-ptas report "$csv" --time_at "$1" --out "${csv%.csv}.png" >"${csv%.csv}.txt"
 }
 
 run_bitflip() {
@@ -64,6 +64,7 @@ run_strips() {
     sweep "${ours[@]}" --noise depolarising --distances 15 21 31 41 --max_shots 8000 \
         --probabilities 0.179 0.184 0.189 0.194 0.199
     report 0.109
+    cp "${csv%.csv}.png" docs/pictures/
 }
 
 # Chromobius crosses at a lower p, so each decoder has its own range.
@@ -87,6 +88,8 @@ run_rare() {
 
 run_worst() {
     local out=benchmarks/results/worst-cases.jsonl
+    # This failure is hard to find, so its search is longer.
+    colour-ptas worst_case --out "$out" --distances 15 --decoders concat-mwpm --max_shots 3.5e6 "${flags[@]}" >/dev/null
     colour-ptas worst_case --out "$out" --distances 7 9 11 13 15 17 19 21 --decoders ptas "${matching[@]}" \
         --max_shots 1e6 "${flags[@]}" >"${out%.jsonl}.txt"
     colour-ptas draw --worst_case "$out" --decoder chromobius --distance 7 --out docs/pictures/worst-case.png

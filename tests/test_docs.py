@@ -60,3 +60,9 @@ def test_links_lead_to_headings(page):
         text = (page.parent / target if target else page).read_text("utf-8")
         headings = re.findall("^#+ (.*)", text.lower(), flags=re.MULTILINE)
         assert anchor in [re.sub(r"[^\w -]", "", heading).replace(" ", "-") for heading in headings], target
+
+
+@pytest.mark.parametrize("script", sorted((ROOT / "benchmarks").glob("*.py")), ids=lambda script: script.name)
+def test_the_benchmarks_import_only_what_exists(script, monkeypatch):
+    monkeypatch.syspath_prepend(script.parent)
+    assert runpy.run_path(str(script))["__doc__"]
