@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from colour_ptas import Decoder
+from colour_ptas import Decoder, UnprovedWarning
 from colour_ptas.lattice.triangle import triangle
 
 from support import oracles
@@ -43,6 +43,7 @@ def test_soft_output_at_huge_weights():
 
 
 def test_tiny_weights_beside_huge_ones_get_a_true_bound():
-    found = Decoder.from_check_matrix([[1, 1, 1]], weights=[1e-323, 5e-324, 1e308]).solve([1])
+    with pytest.warns(UnprovedWarning):
+        found = Decoder.from_check_matrix([[1, 1, 1]], weights=[1e-323, 5e-324, 1e308]).solve([1])
     assert found.lower_bound <= 5e-324 <= found.weight <= 1e-323
-    assert not found.proved or found.weight == 5e-324
+    assert not found.proved

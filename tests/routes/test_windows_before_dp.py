@@ -1,5 +1,7 @@
 """Windows before the DP, forced on codes so small that the DP would go first."""
 
+from unittest.mock import Mock
+
 import numpy as np
 import pytest
 
@@ -8,7 +10,6 @@ from colour_ptas import Decoder
 from colour_ptas.model.shots import pack
 from colour_ptas.routes import schedule
 from colour_ptas.routes.choice import exact_ladder
-from colour_ptas.routes.ladder import Ladder
 
 from support import oracles
 from support.ladders import dp_alone, use_windows_before_the_dp
@@ -23,13 +24,15 @@ def windows_first(monkeypatch):
 
 @pytest.mark.parametrize("units", [[1], [1, 2, 3], [0, 1, 1, 1, 2, 16]])
 @pytest.mark.parametrize(("distance", "noise"), [(13, "bitflip"), (7, "depolarising")])
-def test_answers_are_the_exact_minimum_whichever_rung_finds_them(distance, noise, units):
+def test_answers_are_the_exact_minimum_whichever_rung_finds_them(distance, noise, units, monkeypatch):
     model, rng = colour_code(distance, noise=noise), np.random.default_rng(len(units))
     model = reweighted(model, 0.7 * rng.choice(units, model.num_mechanisms))
     syndromes = oracles.sample_syndromes(model.checks, np.linspace(0, 0.12, 300)[:, None], 300, 0)[1]
     route = exact_ladder(model)
-    assert 0.3 < (Ladder(model, 0, [], route.rungs[0][:-1]).solve(syndromes, None).excess == 0).mean() < 1
+    dp = route.rungs[0][-1]
+    monkeypatch.setattr(dp, "run", run := Mock(wraps=dp.run))
     chosen, excess = route.solve(syndromes, None)
+    assert 0 < len(run.call_args.args[1]) < 0.7 * len(syndromes)
     assert (oracles.syndromes_of(model.checks, chosen) == syndromes).all()
     assert not excess.any()
     minimum = dp_alone(model).solve(syndromes, None).chosen @ model.weights
