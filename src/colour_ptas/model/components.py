@@ -1,7 +1,8 @@
 """Independent components of a model."""
 
 import dataclasses
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 import scipy.sparse
@@ -9,6 +10,9 @@ from numpy.typing import NDArray
 
 from colour_ptas.model.mechanisms import Model, select_rows
 from colour_ptas.model.shots import pack, unpack
+from colour_ptas.model.weight_range import WeightRange
+
+Built = TypeVar("Built")
 
 # Smaller components share a solver, since a call costs more than they do.
 _BUNDLE_MECHANISMS = 64
@@ -57,6 +61,16 @@ def split_model(model: Model, *, by_class: bool) -> list[Component]:
             bundle = order[:0]
     groups += [bundle] if len(bundle) else []
     return [sub_model(model, members) for members in groups]
+
+
+def build_for_components(
+    model: Model, build: Callable[[Model], Built], *, by_class: bool
+) -> list[tuple[Component, Built]]:
+    """Pair each component with what ``build`` makes of its model, once its weights are in range."""
+    return [
+        (component, build(WeightRange.in_range(component.model)))
+        for component in split_model(model, by_class=by_class)
+    ]
 
 
 def _components(links: scipy.sparse.csc_array) -> NDArray[np.int32]:

@@ -9,7 +9,7 @@ from colour_ptas.dp.exact import ExactSolver
 from colour_ptas.dp.plan import MAX_ADDITIONS, TooWide, describe_plans
 from colour_ptas.dp.planner import find_plan
 from colour_ptas.model import Model
-from colour_ptas.model.components import Component, split_model
+from colour_ptas.model.components import Component, build_for_components
 from colour_ptas.model.shots import ShotWeights, UnexplainedShot, pack
 from colour_ptas.model.tally import total_weights
 from colour_ptas.model.weight_range import WeightRange
@@ -29,10 +29,7 @@ class ClassRoute(Route):
 
     def __init__(self, model: Model, solver_of: Callable[[Model], ClassSolver]) -> None:
         super().__init__(model)
-        self._components = [
-            (component, solver_of(WeightRange.in_range(component.model)))
-            for component in split_model(model, by_class=True)
-        ]
+        self._components = build_for_components(model, solver_of, by_class=True)
 
     def solve(
         self, syndromes: NDArray[np.bool_], weights: ShotWeights, proving: Proving = Proving.FULL
@@ -40,16 +37,13 @@ class ClassRoute(Route):
         chosen = np.zeros((len(syndromes), self.model.num_mechanisms), dtype=bool)
         excess = np.zeros(len(syndromes))
         for component, solver in self._components:
-            own, scaled = (
-                syndromes[:, component.detectors],
-                WeightRange(component.model, component.own_weights(weights)),
-            )
-            likeliest = _possible(solver.class_surprisals(pack(own), _log_odds(component, weights))).argmin(
-                axis=1
-            )
+            packed = pack(own := component.own_defects(syndromes))
+            scaled = WeightRange(component.model, component.own_weights(weights))
+            surprisals = _possible(solver.class_surprisals(packed, _log_odds(component, weights)))
+            likeliest = surprisals.argmin(axis=1)
             chosen[:, component.mechanisms] = solver.solve(own, scaled.weights, likeliest)
             if isinstance(solver, ExactSolver):
-                lightest = solver.class_weights(pack(own), scaled.weights)
+                lightest = solver.class_weights(packed, scaled.weights)
                 excess += scaled.unscaled_excess(
                     lightest[np.arange(len(own)), likeliest] - lightest.min(axis=1)
                 )
@@ -115,10 +109,7 @@ class ClassRoute(Route):
 
 def class_solvers(model: Model) -> ClassSolvers:
     """Split a model where no detector or observable links it, and plan each component. Raises `TooWide`."""
-    return [
-        (component, exact_solver(WeightRange.in_range(component.model)))
-        for component in split_model(model, by_class=True)
-    ]
+    return build_for_components(model, exact_solver, by_class=True)
 
 
 def exact_solver(model: Model, max_additions: int = MAX_ADDITIONS) -> ExactSolver:

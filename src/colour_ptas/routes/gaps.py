@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from colour_ptas.dp.exact import ExactSolver
 from colour_ptas.model import Model
-from colour_ptas.model.components import split_model
+from colour_ptas.model.components import build_for_components
 from colour_ptas.model.shots import ShotWeights, pack, unpack
 from colour_ptas.model.weight_range import WeightRange
 from colour_ptas.routes.classes import ClassSolver, exact_gap
@@ -22,19 +22,16 @@ class GapEstimator:
 
     def __init__(self, route: Route, solver_of: Callable[[Model], ClassSolver]) -> None:
         self.model, self._route = route.model, route
-        self._components = [
-            (component, _method(WeightRange.in_range(component.model), solver_of))
-            for component in split_model(route.model, by_class=True)
-        ]
+        self._components = build_for_components(
+            route.model, lambda own: _method(own, solver_of), by_class=True
+        )
 
     def gap(self, packed: NDArray[np.uint8], weights: ShotWeights) -> NDArray[np.float64]:
         syndromes = unpack(packed, self.model.num_detectors)
         gap, chosen = np.full(len(syndromes), np.inf), None
         for component, method in self._components:
-            own, scaled = (
-                syndromes[:, component.detectors],
-                WeightRange(component.model, component.own_weights(weights)),
-            )
+            own = component.own_defects(syndromes)
+            scaled = WeightRange(component.model, component.own_weights(weights))
             if isinstance(method, ExactSolver):
                 found = exact_gap(method, pack(own), scaled.weights)
             else:
