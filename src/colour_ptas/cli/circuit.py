@@ -10,7 +10,7 @@ from tqdm import tqdm
 from colour_ptas.circuits import NOISES, circuit_metadata, memory_circuit, round_counts
 from colour_ptas.cli import rounds_flag
 from colour_ptas.cli.files import STANDARD_STREAM, replacing
-from colour_ptas.sweeps.grid import check_distances
+from colour_ptas.sweeps.grid import check_distances, round_as_stim
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -61,7 +61,7 @@ def run(args: argparse.Namespace) -> None:
 
 def _as_stim_writes(p: float) -> float:
     """Round here, so that a file's name and its contents agree."""
-    rounded = float(f"{p:.6g}")
+    rounded = round_as_stim(p)
     if abs(rounded - p) > 1e-12 * abs(p):
         warnings.warn(f"stim writes six digits, so p = {p} becomes {rounded}.", stacklevel=1)
     return rounded

@@ -11,8 +11,8 @@ from colour_ptas.circuits import NOISES, PHENOMENOLOGICAL
 from colour_ptas.cli.files import input_name, parse, read_stim_text, read_text
 from colour_ptas.cli.messages import naming
 from colour_ptas.rare.records import Case, WorstCaseRecord, read_records
-from colour_ptas.sweeps.grid import AnyPoint, FilePoint, portable_id
-from colour_ptas.sweeps.rates import NO_DISTANCE, point_of
+from colour_ptas.sweeps.grid import AnyPoint, FilePoint, portable_id, round_as_stim
+from colour_ptas.sweeps.rates import NO_DISTANCE, point_of, terms_of
 from colour_ptas.sweeps.refusals import early_refusal
 
 _LISTED = 6
@@ -21,10 +21,10 @@ _ID_DIGITS = 8
 # Each flag that picks a case, and a case's value for it.
 SELECTORS: dict[str, Callable[[WorstCaseRecord], Any]] = {
     "decoder": lambda row: row.decoder,
-    "distance": lambda row: _term(row, "d"),
-    "probability": lambda row: _term(row, "p"),
-    "noise": lambda row: _noise_name(_term(row, "noise")),
-    "rounds": lambda row: _term(row, "r") or _term(row, "rounds"),
+    "distance": lambda row: terms_of(row).get("d"),
+    "probability": lambda row: terms_of(row).get("p"),
+    "noise": lambda row: _noise_name(terms_of(row).get("noise")),
+    "rounds": lambda row: terms_of(row).get("r") or terms_of(row).get("rounds"),
     "id": lambda row: row.task_id[:_ID_DIGITS],
 }
 
@@ -60,7 +60,7 @@ def read_case(args: argparse.Namespace, circuit_path: str | None) -> tuple[stim.
 
 def probability(text: str) -> float:
     """Round as the grid does. argparse shows this function's name when it refuses a value."""
-    return float(f"{float(text):.6g}")
+    return round_as_stim(float(text))
 
 
 def _pick(
@@ -110,10 +110,6 @@ def _grid_circuit(row: WorstCaseRecord) -> stim.Circuit:
 
 def _is_of(row: WorstCaseRecord, point: AnyPoint) -> bool:
     return portable_id(point.task()) == row.task_id
-
-
-def _term(row: WorstCaseRecord, key: str) -> Any:
-    return row.json_metadata.get(key) if isinstance(row.json_metadata, dict) else None
 
 
 def _noise_name(value: object) -> str | None:

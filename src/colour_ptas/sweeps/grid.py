@@ -87,7 +87,7 @@ def grid_points(
 ) -> list[Point]:
     """Check the axes of a grid and return its points, without repeats and with small codes first."""
     # A circuit holds six digits of p once it is saved or sent to a worker, so the metadata does too.
-    probabilities = sorted({float(f"{p:.6g}") for p in probabilities})
+    probabilities = sorted(set(map(round_as_stim, probabilities)))
     distances, noises = sorted(set(distances)), list(dict.fromkeys(noises))
     decoders = list(dict.fromkeys(decoders))
     check_distances(distances)
@@ -102,6 +102,11 @@ def grid_points(
         for p in probabilities
         for decoder in decoders
     ]
+
+
+def round_as_stim(p: float) -> float:
+    """Keep the six digits that stim prints."""
+    return float(f"{p:.6g}")
 
 
 def check_distances(distances: Iterable[int]) -> None:

@@ -91,7 +91,7 @@ def split_weighted(rates: Sequence[Rate]) -> tuple[list[Rate], list[WeightedRate
 
 def point_of(stats: Row) -> Point:
     """Read a row's place in the grid from its metadata. A row with no place gets `NO_DISTANCE`."""
-    metadata = _terms(stats)
+    metadata = terms_of(stats)
     distance, p = metadata.get("d", ""), metadata.get("p", "")
     is_distance = type(distance) in (int, float) and 1 <= distance < 1e6 and distance % 1 == 0
     if not is_distance or type(p) not in (int, float) or not 0 <= p <= 1:
@@ -197,12 +197,12 @@ def timing_p(rates: Sequence[Rate], wanted: float | None = None) -> float:
     return min(groups, key=lambda p: (-sum(rate.errors >= ENOUGH_ERRORS for rate in groups[p]), p))
 
 
-def _terms(stats: Row) -> dict[str, Any]:
+def terms_of(stats: Row) -> dict[str, Any]:
     return stats.json_metadata if isinstance(stats.json_metadata, dict) else {}
 
 
 def _circuit_label(stats: Row) -> str:
-    terms = _terms(stats)
+    terms = terms_of(stats)
     if not terms:  # only the strong id tells such circuits apart
         return f"{json.dumps(stats.json_metadata)} (id {stats.strong_id[:8]})"
     if list(terms) == ["path"]:
@@ -211,7 +211,7 @@ def _circuit_label(stats: Row) -> str:
 
 
 def _rounds(stats: Row) -> float:
-    given = [value for key, value in _terms(stats).items() if key in _ROUNDS_KEYS]
+    given = [value for key, value in terms_of(stats).items() if key in _ROUNDS_KEYS]
     if not given or given[0] != given[-1] or type(given[0]) not in (int, float) or not 1 <= given[0] < 1e15:
         raise ValueError(
             "Failures per round need one number of rounds, as r or rounds, in each row's json_metadata, but "
@@ -226,7 +226,7 @@ def _telling_keys(rows: list[Row]) -> list[str]:
     keys = {key for alike in sinter.group_by(rows, key=point_of).values() for key in _differing_keys(alike)}
     for key in _ROUNDS_KEYS:
         # Another number of rounds is another experiment, even at a p or a distance of its own.
-        pairs = {(point_of(row).distance, repr(_terms(row)[key])) for row in rows if key in _terms(row)}
+        pairs = {(point_of(row).distance, repr(terms_of(row)[key])) for row in rows if key in terms_of(row)}
         on_diagonal = sum(rounds == repr(distance) for distance, rounds in pairs)
         if len(pairs) > len(dict(pairs)) or 1 < on_diagonal < len(pairs):
             keys.add(key)
@@ -235,7 +235,7 @@ def _telling_keys(rows: list[Row]) -> list[str]:
 
 def _series(stats: Row, telling: list[str]) -> list[str]:
     """Name a row's set of curves by its number of rounds and then, if they are one, as a multiple of d."""
-    point, metadata = point_of(stats), _terms(stats)
+    point, metadata = point_of(stats), terms_of(stats)
     if point.distance == NO_DISTANCE:
         return [point.noise]
     terms = {key: metadata[key] for key in telling if key in metadata}
@@ -251,8 +251,8 @@ def _series(stats: Row, telling: list[str]) -> list[str]:
 
 
 def _differing_keys(rows: list[Row]) -> set[str]:
-    keys = {key for row in rows for key in _terms(row)} - {"d", "p", "noise"}
-    return {key for key in keys if len({repr(_terms(row).get(key)) for row in rows}) > 1}
+    keys = {key for row in rows for key in terms_of(row)} - {"d", "p", "noise"}
+    return {key for key in keys if len({repr(terms_of(row).get(key)) for row in rows}) > 1}
 
 
 def _loosely(name: str) -> str:
