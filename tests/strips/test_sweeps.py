@@ -67,7 +67,7 @@ def test_every_order_gives_the_likelihood_of_the_plain_twin(checks, values, numb
     for order in ORDERS[values]:
         orders = ORDERS[values][0], order
         found = sweeper.run(
-            Run(orders, ()), number, errors, odds, np.ones((1, len(code.logicals)), dtype=bool)
+            Run(orders), number, errors ^ code.logicals, odds, np.zeros(len(code.logicals), int)
         )[0]
         for estimate, logical in zip(found, code.logicals, strict=True):
             own = np.take_along_axis(odds.odds[0], (errors[0] ^ logical)[:, None] ^ np.arange(values), axis=1)

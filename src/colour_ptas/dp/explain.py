@@ -42,8 +42,17 @@ class Explainer:
 
 def by_shot(words: NDArray[np.uint64], shots: int) -> NDArray[np.bool_]:
     """Turn ``(words, columns)`` of 64 shots each into ``(shots, columns)``."""
-    by_column = np.ascontiguousarray(words.T).view(np.uint8)
-    return np.ascontiguousarray(np.unpackbits(by_column, axis=1, count=shots, bitorder="little").T).view(bool)
+    bits = np.empty((shots, words.shape[1]), dtype=bool)
+    _spread_words(np.ascontiguousarray(words), bits)
+    return bits
+
+
+@kernel
+def _spread_words(words: NDArray[np.uint64], bits: NDArray[np.bool_]) -> None:
+    for shot in range(len(bits)):
+        lane = np.uint64(1) << np.uint64(shot & 63)
+        for column in range(bits.shape[1]):
+            bits[shot, column] = words[shot >> 6, column] & lane != 0
 
 
 def sliced_parities(matrix: scipy.sparse.csr_array, words: NDArray[np.uint64]) -> NDArray[np.uint64]:

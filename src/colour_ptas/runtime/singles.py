@@ -22,19 +22,22 @@ _WORDS = ir.VectorType(ir.IntType(32), LANES)
 _MANTISSA_BITS, _BIAS = 23, 127
 
 
+def _as_vectors(context: Any, builder: Any, signature: Any, args: Any) -> list[Any]:
+    return [
+        value
+        if kind == _SINGLES
+        else splat(builder, _SINGLES.llvm, context.cast(builder, value, kind, types.float32))
+        for value, kind in zip(args, signature.args, strict=True)
+    ]
+
+
 def _operation(build: Callable[..., Any]) -> Any:
     """Make an intrinsic of a function that builds it from two vectors."""
 
     @intrinsic
     def operation(_: Any, a: Any, b: Any) -> Lowering:
         def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            vectors = [
-                value
-                if kind == _SINGLES
-                else splat(builder, _SINGLES.llvm, context.cast(builder, value, kind, types.float32))
-                for value, kind in zip(args, signature.args, strict=True)
-            ]
-            return build(builder, *vectors)
+            return build(builder, *_as_vectors(context, builder, signature, args))
 
         return _SINGLES(a, b), lower
 
@@ -71,6 +74,15 @@ inverse_power_of_two = _operation(_inverse_power_of_two)
 minimum = _operation(smaller)
 maximum = _operation(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
 times_sign = _operation(_times_sign)  # a, negated where b is negative
+
+
+@intrinsic
+def where_greater(_: Any, a: Any, b: Any, if_greater: Any, otherwise: Any) -> Lowering:
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        left, right, *choices = _as_vectors(context, builder, signature, args)
+        return builder.select(builder.fcmp_ordered(">", left, right), *choices)
+
+    return _SINGLES(a, b, if_greater, otherwise), lower
 
 
 @intrinsic

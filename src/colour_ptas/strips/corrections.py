@@ -1,8 +1,11 @@
 """A light correction in each class, from runs at a low temperature.
 
 At small enough odds, the likeliest error set of a class is nearly always its lightest. Each run errs in a few
-places of its own, so runs are merged piece by piece, until merging gains nothing.
+places of its own, so runs are merged piece by piece, until merging gains nothing. Then the lightest class is
+challenged, in case every run of another was stuck.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse
@@ -11,12 +14,15 @@ from numpy.typing import NDArray
 from colour_ptas.dp.units import RELATIVE_ROUNDING
 from colour_ptas.model import Model, parities
 from colour_ptas.model.symptoms import column_hashes
-from colour_ptas.model.tally import total_weights
-from colour_ptas.model.tanner import tanner_graph
+from colour_ptas.model.tally import sum_of, total_weights
+from colour_ptas.model.tanner import list_differences, tanner_graph
 from colour_ptas.runtime.jit import kernel
 from colour_ptas.search.ordered_statistics import new_elimination, solve_from_ratios
 from colour_ptas.search.rivals import Merger, absorb, new_merger
-from colour_ptas.strips.runs import Odds, Run, Sweepers
+from colour_ptas.strips.challenge import Challengers
+from colour_ptas.strips.nets import Nets
+from colour_ptas.strips.planar import PlanarCode
+from colour_ptas.strips.runs import Odds, Run, Sweeper
 
 # What a typical error weighs in the last sweep.
 COLD = 4.0
@@ -32,52 +38,82 @@ RUNS = {
 CLOSE = 2.5
 
 
-class Corrections:
-    def __init__(self, model: Model, sweepers: Sweepers) -> None:
-        self._code, self._sweeper = sweepers.code, sweepers.whole
-        self._graph, class_checks = tanner_graph(model.checks), self._code.class_checks(model.num_mechanisms)
+class Lightest(NamedTuple):
+    """The lightest correction found in each class of each shot.
+
+    Attributes:
+        chosen: The mechanisms, shape ``(shots, classes, mechanisms)``.
+        totals: Their weights, shape ``(shots, classes)``. That of an impossible class is infinite.
+    """
+
+    chosen: NDArray[np.bool_]
+    totals: NDArray[np.float64]
+
+
+class ColdRuns:
+    def __init__(self, model: Model, code: PlanarCode, sweeper: Sweeper, nets: Nets) -> None:
+        self._code, self._sweeper, self._nets = code, sweeper, nets
+        self._graph, class_checks = tanner_graph(model.checks), code.class_checks(model.num_mechanisms)
         self._class_hashes = column_hashes(class_checks)
         self._with_classes = scipy.sparse.vstack([model.checks, class_checks], format="csc")
 
-    def lightest(
-        self, errors: NDArray[np.uint8], weights: NDArray[np.float64], known: NDArray[np.bool_] | None = None
-    ) -> tuple[NDArray[np.bool_], NDArray[np.float64]]:
-        """Return mechanisms, shape ``(shots, classes, mechanisms)``, and their weights.
-
-        ``errors`` is an error set of class 0 in each shot, and ``weights`` has a row for each or one for all.
-        Only the classes marked in ``known`` are sought. The weight of an impossible class is infinite.
-        """
+    def lightest(self, errors: NDArray[np.uint8], weights: NDArray[np.float64]) -> Lightest:
+        """``errors`` is an error set of class 0 in each shot. ``weights`` has as many rows, or just one."""
         code, weights = self._code, np.ascontiguousarray(weights)
         odds = Odds.of(code.value_weights(weights, summed=False), COLD, COLD)
         close = CLOSE * (odds.typical * odds.stretch)[:, None]
-        wanted = known = np.ones((len(errors), len(code.logicals)), dtype=bool) if known is None else known
-        best, totals = np.zeros((*known.shape, weights.shape[1]), dtype=bool), np.full(known.shape, np.inf)
-        merger = new_merger(self._graph, self._class_hashes)
+        wanted = np.ones((len(errors), len(code.logicals)), dtype=bool)
+        best = Lightest(
+            np.zeros((*wanted.shape, weights.shape[1]), dtype=bool), np.full(wanted.shape, np.inf)
+        )
         for number, run in enumerate(RUNS[code.values]):
             if not wanted.any():
                 break
-            own = _rows_of(weights, wanted)
-            found = code.mechanisms_of(
-                self._sweeper.run(run, number, errors, odds, wanted, walk_back=True)[1], own
-            )
-            found = self._without_ruled_out(found, own)
-            before, alone = totals[wanted], total_weights(found, own)
-            if number == 0:
-                best[wanted] = found
-            _merge(merger, weights, np.flatnonzero(wanted), found, alone < before, known, best)
-            changed = known & wanted.any(axis=1, keepdims=True)
-            totals[changed] = total_weights(best[changed], _rows_of(weights, changed))
+            shots, classes = np.nonzero(wanted)
+            found = self._sweeper.run(run, number, errors[shots] ^ code.logicals[classes], odds, shots)[1]
+            gain = np.zeros(wanted.shape)
+            gain[wanted] = self._merge(best, shots, classes, found, weights, is_first=number == 0)
+            least = best.totals.min(axis=1, keepdims=True)
+            is_clear = np.take_along_axis(gain, best.totals.argmin(axis=1, keepdims=True), axis=1) < close
+            is_out = np.isinf(best.totals) | (is_clear & (best.totals > least + close))
+            wanted = (gain > RELATIVE_ROUNDING * least) & ~is_out
+        self._challenge(best, odds, weights)
+        return best
 
-            # How much the merged correction gains on the heavier of its two sources.
-            gain, least = np.zeros(known.shape), totals.min(axis=1, keepdims=True)
-            gain[wanted] = np.maximum(before, alone) - np.nan_to_num(totals[wanted], posinf=0)
-            is_clear = np.take_along_axis(gain, totals.argmin(axis=1, keepdims=True), axis=1) < close
-            wanted = (
-                np.isfinite(totals)
-                & (gain > RELATIVE_ROUNDING * least)
-                & ~(is_clear & (totals > least + close))
-            )
-        return best, totals
+    def _challenge(self, best: Lightest, odds: Odds, weights: NDArray[np.float64]) -> None:
+        """Challenge each shot's lightest class, and then any class that takes the lead."""
+        shots = np.flatnonzero(np.isfinite(best.totals).any(axis=1))
+        while len(shots):
+            leaders = best.totals[shots].argmin(axis=1)
+            corrections = self._code.values_of(best.chosen[shots, leaders])
+            found = Challengers(self._nets, corrections, leaders, odds, shots)
+            rows, classes = np.nonzero(np.isfinite(found.excess))
+            self._merge(best, shots[rows], classes, found.seeds(rows, classes), weights)
+            rows, classes = np.nonzero(found.is_close)
+            run, seeds = self._sweeper.cheapest_seeded, found.seeds(rows, classes)
+            polished = self._sweeper.run(run, 1, seeds, odds, shots[rows])[1]
+            self._merge(best, shots[rows], classes, polished, weights)
+            shots = shots[best.totals[shots].argmin(axis=1) != leaders]
+
+    def _merge(
+        self,
+        best: Lightest,
+        shots: NDArray[np.intp],
+        classes: NDArray[np.intp],
+        found: NDArray[np.uint8],
+        weights: NDArray[np.float64],
+        *,
+        is_first: bool = False,
+    ) -> NDArray[np.float64]:
+        """Merge rows of qubit values into their classes. Return each one's gain on its heavier source."""
+        own = weights if len(weights) == 1 else weights[shots]
+        offered = self._without_ruled_out(self._code.mechanisms_of(found, own), own)
+        before, alone = best.totals[shots, classes], total_weights(offered, own)
+        if is_first:
+            best.chosen[shots, classes] = offered
+        merger = new_merger(self._graph, self._class_hashes)
+        _merge_pieces(merger, weights, shots * best.totals.shape[1] + classes, offered, alone < before, best)
+        return np.maximum(before, alone) - np.nan_to_num(best.totals[shots, classes], posinf=0)
 
     def _without_ruled_out(self, found: NDArray[np.bool_], weights: NDArray[np.float64]) -> NDArray[np.bool_]:
         """Replace a correction of infinite weight by a finite one of its class, if there is one."""
@@ -92,28 +128,31 @@ class Corrections:
         return found
 
 
-def _rows_of(weights: NDArray[np.float64], marked: NDArray[np.bool_]) -> NDArray[np.float64]:
-    """Return the weights of each marked class's shot, or the one row that all shots share."""
-    return weights if len(weights) == 1 else weights[np.nonzero(marked)[0]]
-
-
 @kernel
-def _merge(
+def _merge_pieces(
     merger: Merger,
     weights: NDArray[np.float64],
     places: NDArray[np.intp],
     found: NDArray[np.bool_],
     is_lighter: NDArray[np.bool_],
-    known: NDArray[np.bool_],
-    best: NDArray[np.bool_],
+    best: Lightest,
 ) -> None:
     """Give every class of a shot the pieces of each new correction that lighten it within that class."""
+    classes, columns = best.totals.shape[1], merger.pieces.columns
+    nothing = np.zeros(found.shape[1], dtype=np.bool_)
     for job, place in enumerate(places):
-        shot, its_class = divmod(place, best.shape[1])
-        own, offered, held = weights[shot if len(weights) > 1 else 0], found[job], best[shot, its_class]
-        for column in range(len(held) if is_lighter[job] else 0):
-            held[column], offered[column] = offered[column], held[column]
+        shot, its_class = divmod(place, classes)
+        own, offered, held = (
+            weights[shot if len(weights) > 1 else 0],
+            found[job],
+            best.chosen[shot, its_class],
+        )
+        if is_lighter[job]:
+            for column in range(len(held)):
+                held[column], offered[column] = offered[column], held[column]
         absorb(merger, own, offered, held, True, merger.logicals[0])
-        for other in range(best.shape[1]):
-            if known[shot, other] and other != its_class:
-                absorb(merger, own, held, best[shot, other], True, merger.logicals[0])
+        for other in range(classes):
+            if other != its_class:
+                absorb(merger, own, held, best.chosen[shot, other], True, merger.logicals[0])
+            count = list_differences(best.chosen[shot, other], nothing, columns)
+            best.totals[shot, other] = sum_of(own, columns[:count])

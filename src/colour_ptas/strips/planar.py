@@ -127,6 +127,14 @@ class PlanarCode:
             chosen[:, self._mechanisms[:, value]] = (errors == value) ^ swapped
         return np.ascontiguousarray(chosen[:, :-1])
 
+    def values_of(self, chosen: NDArray[np.bool_]) -> NDArray[np.uint8]:
+        """Return the qubit values that rows of mechanisms add up to."""
+        padded = np.pad(chosen, ((0, 0), (0, 1))).view(np.uint8)
+        errors = np.zeros((len(chosen), len(self._mechanisms)), dtype=np.uint8)
+        for value in range(1, self.values):
+            errors ^= padded.take(self._mechanisms[:, value], axis=1) * np.uint8(value)
+        return errors
+
     def _two_ways(self, weights: NDArray[np.float64]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         direct = np.pad(weights, ((0, 0), (0, 1)), constant_values=np.inf)[:, self._mechanisms]
         direct[:, :, 0] = 0

@@ -1,6 +1,5 @@
 """One run of sweeps on some classes of some shots: from hot odds to the final ones."""
 
-import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +11,9 @@ from colour_ptas.strips.layout import Layout
 from colour_ptas.strips.planar import PlanarCode
 from colour_ptas.strips.sweeps import Jobs, Scratch, run_sweeps
 from colour_ptas.strips.tables import ODDS_FLOOR
+from colour_ptas.strips.unrolling import ORDERS
 
+STEPS = 16
 _LN2 = portable_math.LN2_HIGH + portable_math.LN2_LOW
 
 
@@ -24,10 +25,18 @@ class Run(NamedTuple):
         hot_weights: The mean weight of an error in the first sweeps. A run that starts cold leaves walls
             between domains of spins, which later sweeps keep. Spins order at a weight of about 1.3, or
             1.6 with four values.
+        spin_odds: What the first messages give each spin's values but 0. Below 1 the run is *seeded*: it
+            starts from the error set that it is given, and needs no hot sweeps.
     """
 
     orders: tuple[int, ...]
-    hot_weights: tuple[float, ...]
+    hot_weights: tuple[float, ...] = ()
+    spin_odds: float = 1
+
+
+def seeded(order: int) -> Run:
+    """Return the run that polishes a seed. Its first sweep only replaces the seed's messages."""
+    return Run((order, order), spin_odds=0.05)
 
 
 class Odds(NamedTuple):
@@ -38,12 +47,14 @@ class Odds(NamedTuple):
         typical: The weight of a typical error in ``odds``.
         coupling: The mean weight in ``odds``, with none counted above ``typical``. Erasures lower it.
         stretch: The true weights over those in ``odds``.
+        steps: The weights in ``odds``, rounded to whole steps of which a typical error has `STEPS`.
     """
 
     odds: NDArray[np.float32]
     typical: NDArray[np.float64]
     coupling: NDArray[np.float64]
     stretch: NDArray[np.float64]
+    steps: NDArray[np.uint8]
 
     @classmethod
     def of(cls, weights: NDArray[np.float64], lightest: float, heaviest: float) -> "Odds":
@@ -63,67 +74,50 @@ class Odds(NamedTuple):
             scaled = weights / mean[:, None, None] * typical[:, None, None]
         odds = np.maximum(portable_math.exp(-scaled), ODDS_FLOOR).astype(np.float32, order="C")
         coupling = np.minimum(scaled[:, :, 1:].reshape(len(flat), -1), typical[:, None]).mean(axis=1)
-        return cls(odds, typical, coupling, mean / typical)
+        steps = np.rint(np.minimum(scaled / typical[:, None, None], 255 / STEPS) * STEPS)
+        return cls(odds, typical, coupling, mean / typical, steps.astype(np.uint8, order="C"))
 
     def of_shots(self, shots: NDArray[np.intp]) -> "Odds":
         return self if len(self.odds) == 1 else Odds._make(field[shots] for field in self)
 
 
 class Sweeper:
-    """Runs on spins with so many ``values``. Each number of run has its own corner, or its own direction."""
+    """Runs on spins with so many ``values``. Each number of run has its own corner, or its own direction.
+
+    Attributes:
+        logicals: The code's own, or with 2 values those of one sector.
+        cheapest_seeded: The seeded run of the lowest order.
+    """
 
     def __init__(self, code: PlanarCode, values: int) -> None:
-        self._values = tuple(range(values))
-        self._logicals = code.logicals[code.logicals.max(axis=1) < values]
+        self.values, self.cheapest_seeded = values, seeded(min(ORDERS[values]))
+        self.logicals = code.logicals[code.logicals.max(axis=1) < values]
         self._layouts = [Layout.of(strips, code.checks_of_qubits, values) for strips in code.strips]
-        self.num_classes = len(self._logicals)
 
     def run(
-        self,
-        run: Run,
-        number: int,
-        errors: NDArray[np.uint8],
-        odds: Odds,
-        wanted: NDArray[np.bool_],
-        *,
-        walk_back: bool = False,
+        self, run: Run, number: int, errors: NDArray[np.uint8], odds: Odds, shots: NDArray[np.intp]
     ) -> tuple[NDArray[np.float64], NDArray[np.uint8]]:
-        """Return the log likelihood of each ``wanted`` class of each shot, and perhaps a correction in it."""
+        """Return the log likelihood of the class of each row of ``errors``, and a likely error set in it.
+
+        ``shots`` says which shot's odds each row has.
+        """
+        if not len(shots):
+            return np.empty(0), errors
         layout = self._layouts[number // 2 % len(self._layouts)]
         powers = np.ones((len(odds.typical), len(run.orders)), dtype=np.float32)
         powers[:, : len(run.hot_weights)] = run.hot_weights / np.maximum(
             odds.coupling[:, None], run.hot_weights
         )
-        shots, classes = np.divmod(np.flatnonzero(wanted), self.num_classes)
+        jobs = Jobs(errors.copy(), shots % len(odds.odds), odds.odds, powers)
         likelihoods = np.empty((len(shots), 2))
-        corrections = np.empty((len(shots) if walk_back else 0, errors.shape[1]), dtype=np.uint8)
-        if not len(shots):
-            return np.empty(0), corrections
         run_sweeps(
-            self._values,
+            tuple(range(self.values)),
             layout,
             np.array(run.orders),
             number % 2 == 0,
-            Jobs(shots, classes, errors, self._logicals, odds.odds, powers),
-            Scratch.of(layout, len(self._values), run.orders[-1]),
+            float(run.spin_odds),
+            jobs,
+            Scratch.of(layout, self.values, run.orders[-1]),
             likelihoods,
-            corrections,
         )
-        return portable_math.log(likelihoods[:, 0]) + likelihoods[:, 1] * _LN2, corrections
-
-
-class Sweepers:
-    """A code's sweepers: for its own spins, and for those of one sector alone."""
-
-    def __init__(self, code: PlanarCode) -> None:
-        self.code, self.whole = code, Sweeper(code, code.values)
-
-    @functools.cached_property
-    def of_sector(self) -> Sweeper:
-        return self.whole if self.code.values == 2 else Sweeper(self.code, 2)
-
-    def compile(self) -> None:
-        errors = np.zeros((1, self.code.checks.shape[1]), dtype=np.uint8)
-        for values, sweeper in ((2, self.of_sector), (self.code.values, self.whole)):
-            odds = Odds.of(np.ones((*errors.shape, values)), 1, 1)
-            sweeper.run(Run((2,), ()), 0, errors, odds, np.ones((1, sweeper.num_classes), dtype=bool))
+        return portable_math.log(likelihoods[:, 0]) + likelihoods[:, 1] * _LN2, jobs.errors

@@ -10,10 +10,11 @@ from colour_ptas.model import Model
 from colour_ptas.model.shots import ShotWeights, UnexplainedShot, pack, unpack
 from colour_ptas.model.tally import total_flips, total_weights
 from colour_ptas.runtime import portable_math
-from colour_ptas.strips.corrections import Corrections
-from colour_ptas.strips.likelihoods import log_likelihoods
+from colour_ptas.strips.corrections import ColdRuns
+from colour_ptas.strips.likelihoods import Likelihoods
+from colour_ptas.strips.nets import Nets
 from colour_ptas.strips.planar import PlanarCode
-from colour_ptas.strips.runs import Sweepers
+from colour_ptas.strips.runs import Sweeper
 
 
 class StripSolver:
@@ -25,7 +26,7 @@ class StripSolver:
 
     def __init__(self, model: Model) -> None:
         self._model, self.code = model, PlanarCode(model)
-        self._sweepers = Sweepers(self.code)
+        self._sweeper, self._nets = Sweeper(self.code, self.code.values), Nets(self.code)
         self.class_flips, patterns = np.unique(self.code.class_flips, axis=0, return_inverse=True)
         self._members = np.argsort(patterns.ravel(), kind="stable").reshape(len(self.class_flips), -1)
 
@@ -35,7 +36,7 @@ class StripSolver:
     def class_surprisals(self, packed: NDArray[np.uint8], weights: ShotWeights = None) -> NDArray[np.float64]:
         """Return -ln P(syndrome and pattern), less a constant for each shot."""
         errors, weights = self._errors(packed), self._own(weights)
-        logs = log_likelihoods(self._sweepers, errors, self.code.value_weights(weights, summed=True))
+        logs = self._likelihoods.logs(errors, self.code.value_weights(weights, summed=True))
         # Strips hold no error impossible, so only a correction shows that a class can happen.
         if len(shots := np.flatnonzero(np.broadcast_to(np.isinf(weights).any(axis=1), len(errors)))):
             totals = self._corrections.lightest(errors[shots], weights[shots % len(weights)])[1]
@@ -70,9 +71,7 @@ class StripSolver:
         self, syndromes: NDArray[np.bool_], weights: ShotWeights, patterns: NDArray[np.intp]
     ) -> NDArray[np.bool_]:
         """Return the lightest correction found with the given pattern in each shot."""
-        wanted = np.zeros((len(syndromes), self._members.size), dtype=bool)
-        np.put_along_axis(wanted, self._members[patterns], True, axis=1)
-        chosen, totals = self._corrections.lightest(self.code.explain(syndromes), self._own(weights), wanted)
+        chosen, totals = self._corrections.lightest(self.code.explain(syndromes), self._own(weights))
         lightest = np.take_along_axis(totals, self._members[patterns], axis=1).argmin(axis=1)
         return chosen[np.arange(len(chosen)), self._members[patterns, lightest]]
 
@@ -90,20 +89,24 @@ class StripSolver:
         if len(shots := np.flatnonzero(tied.sum(axis=1) > 1)):
             own = self.code.value_weights(weights[shots] if len(weights) > 1 else weights, summed=True)
             winners[shots] = np.where(
-                tied[shots], log_likelihoods(self._sweepers, errors[shots], own), -np.inf
+                tied[shots], self._likelihoods.logs(errors[shots], own), -np.inf
             ).argmax(axis=1)
         runner_up = np.sort(totals, axis=1)[:, 1:].min(axis=1, initial=np.inf)
         return chosen[np.arange(len(chosen)), winners], runner_up
 
     def compile(self, *, likelihoods: bool = False) -> None:
         """Compile now whatever a later `class_surprisals`, or else `lightest`, could need."""
-        self._sweepers.compile()
+        self._likelihoods.compile()
         if not likelihoods:
             self.lightest(np.zeros((1, self._model.num_detectors), dtype=bool), None)
 
     @functools.cached_property
-    def _corrections(self) -> Corrections:
-        return Corrections(self._model, self._sweepers)
+    def _corrections(self) -> ColdRuns:
+        return ColdRuns(self._model, self.code, self._sweeper, self._nets)
+
+    @functools.cached_property
+    def _likelihoods(self) -> Likelihoods:
+        return Likelihoods(self.code, self._sweeper, self._nets)
 
     def _errors(self, packed: NDArray[np.uint8]) -> NDArray[np.uint8]:
         return self.code.explain(unpack(packed, self._model.num_detectors))

@@ -37,21 +37,17 @@ _PADDING = 6
 
 
 class Jobs(NamedTuple):
-    """Classes of shots. ``odds`` and ``powers`` have one row for all shots, or one for each.
+    """Classes of shots, with one in each lane.
 
     Attributes:
-        shots: The shot of each job.
-        classes: Its class.
-        errors: Shape ``(shots, qubits)``: an error set of each shot, in its class 0.
-        logicals: Shape ``(classes, qubits)``: what moves that to each class.
+        errors: Shape ``(jobs, qubits)``: an error set of each job's class. A run replaces it by a likely one.
+        rows: Each job's row of ``odds`` and ``powers``.
         odds: Shape ``(rows, qubits, values)``: the relative probability of each value, at most 1.
         powers: Shape ``(rows, sweeps)``: the power to which each sweep but the last raises the odds.
     """
 
-    shots: NDArray[np.intp]
-    classes: NDArray[np.intp]
     errors: NDArray[np.uint8]
-    logicals: NDArray[np.uint8]
+    rows: NDArray[np.intp]
     odds: NDArray[np.float32]
     powers: NDArray[np.float32]
 
@@ -65,7 +61,8 @@ class Scratch(NamedTuple):
     forward: NDArray[np.float32]
     spare: NDArray[np.float32]
     sums: NDArray[np.float32]
-    spins: NDArray[np.uint8]
+    spins: NDArray[np.float32]
+    whole_spins: NDArray[np.uint8]
 
     @classmethod
     def of(cls, layout: Layout, values: int, order: int) -> "Scratch":
@@ -78,6 +75,7 @@ class Scratch(NamedTuple):
             (longest + 2) * table,
             7 * table,
             3 * len(layout.strip_starts),
+            len(layout.steps) // 2,
         )
         return cls._make([*map(new_lanes, sizes), np.zeros((LANES, len(layout.steps) // 2 + 1), np.uint8)])
 
@@ -88,20 +86,21 @@ def run_sweeps(
     layout: Layout,
     orders: NDArray[np.int64],
     downwards: bool,
+    spin_odds: float,
     jobs: Jobs,
     work: Scratch,
     likelihoods: NDArray[np.float64],
-    corrections: NDArray[np.uint8],
 ) -> None:
     """Sweep to and fro, once for each of the rising ``orders``, and ``downwards`` first or not.
 
-    Each job's likelihood is written as a mantissa and a power of two. If ``corrections`` has rows, each
-    gets the qubit values of a likely error set of the job's class.
+    The first messages give every value of a spin but 0 the ``spin_odds``. Each job's likelihood is written as
+    a mantissa and a power of two.
     """
     strips = len(layout.strip_starts) - 1
-    for first in range(0, len(jobs.shots), LANES):
+    for first in range(0, len(jobs.rows), LANES):
         _fill_odds(values, layout, jobs, first, work.odds)
-        _fill(row_address(work.messages, 0), len(layout.steps) // 2 * len(values) ** (orders[0] + 1))
+        for entry in range(len(layout.steps) // 2 * len(values) ** (orders[0] + 1)):
+            store(row_address(work.messages, entry), filled(spin_odds if entry % len(values) else 1))
         for sweep, order in enumerate(orders):
             is_last, odds = sweep == len(orders) - 1, row_address(work.odds, 0)
             if sweep and order > orders[sweep - 1]:
@@ -115,7 +114,7 @@ def run_sweeps(
                 _sweep_strip(
                     values, order, steps, down, odds, work, row_address(work.sums, 3 * strip) * is_last
                 )
-        for lane in range(min(LANES, len(jobs.shots) - first)):
+        for lane in range(min(LANES, len(jobs.rows) - first)):
             # The runs that start a strip or a row hold spins that do not exist, and were summed over too.
             mantissa, exponent = 1.0, -float(strips * orders[-1] * (len(values) // 2))
             for strip in range(strips):
@@ -123,11 +122,8 @@ def run_sweeps(
                 mantissa, doublings = math.frexp(mantissa * ratio)
                 exponent += doublings + np.float64(work.sums[3 * strip + 2, lane])
             likelihoods[first + lane, 0], likelihoods[first + lane, 1] = mantissa, exponent
-        if len(corrections):
-            spins = work.spins[: min(LANES, len(jobs.shots) - first)]
-            walk_back(values, orders[-1], layout, down, work.odds, work.messages, work.forward, spins)
-            for lane in range(len(spins)):
-                _add_spins(layout, jobs, first + lane, spins[lane], corrections[first + lane])
+        walk_back(values, orders[-1], layout, down, odds, work.messages, work.forward, work.spins)
+        _add_spins(layout, work, jobs.errors[first : first + LANES])
 
 
 @helper
@@ -150,15 +146,13 @@ def _fill_odds(
 ) -> None:
     """Write the odds of each qubit in each lane, if each value is added to the job's error set there."""
     count = len(values)
-    for lane in range(LANES):
-        job = min(first + lane, len(jobs.shots) - 1)
-        errors, logical = jobs.errors[jobs.shots[job]], jobs.logicals[jobs.classes[job]]
-        own = jobs.odds[jobs.shots[job] if len(jobs.odds) > 1 else 0]
-        for place in range(len(layout.qubits)):
-            qubit = layout.qubits[place]
-            error = errors[qubit] ^ logical[qubit]
+    for place in range(len(layout.qubits)):
+        qubit = layout.qubits[place]
+        for lane in range(LANES):
+            job = np.uint64(min(first + lane, len(jobs.rows) - 1))
+            row, error = np.uint64(jobs.rows[job]), jobs.errors[job, qubit]
             for value in range(count):
-                odds[np.uint64(place * count + value), lane] = own[qubit, np.uint8(error ^ value)]
+                odds[np.uint64(place * count + value), lane] = jobs.odds[row, qubit, np.uint8(error ^ value)]
     _fill(row_address(odds, count * len(layout.qubits)), layout.entries - count * len(layout.qubits))
     for product in range(len(layout.products)):
         table, start, previous, new, last = layout.products[product]
@@ -171,13 +165,17 @@ def _fill_odds(
 
 
 @helper
-def _add_spins(
-    layout: Layout, jobs: Jobs, job: int, spins: NDArray[np.uint8], out: NDArray[np.uint8]
-) -> None:
-    errors, logical, held = jobs.errors[jobs.shots[job]], jobs.logicals[jobs.classes[job]], layout.spins
-    for qubit in range(len(out)):
-        added = spins[held[qubit, 0]] ^ spins[held[qubit, 1]] ^ spins[held[qubit, 2]]
-        out[qubit] = errors[qubit] ^ logical[qubit] ^ added
+def _add_spins(layout: Layout, work: Scratch, errors: NDArray[np.uint8]) -> None:
+    whole = work.whole_spins
+    for spin in range(len(layout.steps) // 2):
+        for lane in range(len(errors)):
+            whole[lane, spin] = np.int32(work.spins[spin, lane])
+    for lane in range(len(errors)):
+        own, spins = errors[lane], whole[lane]
+        for qubit in range(len(own)):
+            own[qubit] ^= (
+                spins[layout.spins[qubit, 0]] ^ spins[layout.spins[qubit, 1]] ^ spins[layout.spins[qubit, 2]]
+            )
 
 
 @helper
@@ -185,8 +183,7 @@ def _heat(jobs: Jobs, first: int, sweep: int, work: Scratch) -> bool:
     """Write the odds to a sweep's power, roughly. Return False, and write nothing, if every power is 1."""
     is_hot = False
     for lane in range(LANES):
-        shot = jobs.shots[min(first + lane, len(jobs.shots) - 1)]
-        work.spare[0, lane] = jobs.powers[shot if len(jobs.powers) > 1 else 0, sweep]
+        work.spare[0, lane] = jobs.powers[jobs.rows[min(first + lane, len(jobs.rows) - 1)], sweep]
         is_hot |= work.spare[0, lane] != 1
     power = load(Singles(), row_address(work.spare, 0))
     for entry in range(len(work.odds) if is_hot else 0):

@@ -1,12 +1,18 @@
-"""A correction from the messages of a sweep: each row by Viterbi's algorithm, given the row after it."""
+"""A correction from the messages of a sweep: each row by Viterbi's algorithm, given the row after it.
+
+Every lane has spins of its own. So a spin is a vector of small whole floats, and a table is read at a spin by
+blending its entries.
+"""
+
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from colour_ptas.runtime.interrupts import allow_interrupt
-from colour_ptas.runtime.jit import VECTOR_BYTES, helper
+from colour_ptas.runtime.jit import helper
 from colour_ptas.runtime.lanes import Singles, load, row_address, store
-from colour_ptas.runtime.singles import filled, inverse_power_of_two, maximum
+from colour_ptas.runtime.singles import filled, inverse_power_of_two, maximum, where_greater
 from colour_ptas.strips.layout import FACTOR, LAST, LOWER, NEW, PREVIOUS, SPIN, Layout
 from colour_ptas.strips.tables import TABLE_FLOOR, TABLE_TOP
 
@@ -17,12 +23,12 @@ def walk_back(
     order: int,
     layout: Layout,
     down: bool,
-    odds: NDArray[np.float32],
+    odds: int,
     messages: NDArray[np.float32],
     scratch: NDArray[np.float32],
-    spins: NDArray[np.uint8],
+    spins: NDArray[np.float32],
 ) -> None:
-    """Write each lane's spins to a row of ``spins``, by their places in the layout, after a sweep."""
+    """Write the likeliest ``spins`` after a sweep. ``odds`` is the address of the qubits' odds."""
     strips = len(layout.strip_starts) - 1
     for index in range(strips):
         strip = strips - 1 - index if down else index
@@ -36,72 +42,68 @@ def _fix_near_row(
     order: int,
     steps: NDArray[np.int64],
     down: bool,
-    odds: NDArray[np.float32],
+    odds: int,
     messages: NDArray[np.float32],
     scratch: NDArray[np.float32],
-    spins: NDArray[np.uint8],
+    spins: NDArray[np.float32],
 ) -> None:
-    """Each near spin has a block of ``scratch``: the best chance of every run before it, with every value."""
+    """``scratch`` holds two tables of each state's best chance, then each near spin's best earlier states."""
     count, lanes = len(values), Singles()
-    runs = 1 << order * (count // 2)
-    size, gathered = runs * count, len(scratch) - count * count
-    allow_interrupt(8 * size * len(steps))
-    best, block, far_spin, scale = gathered - runs, 0, -1, filled(TABLE_TOP)
-    for run in range(runs):
-        store(row_address(scratch, best + run), filled(1))
+    states = 1 << order * (count // 2)
+    allow_interrupt(8 * states * count * len(steps))
+    best, renewed, origins, far_spin, scale = 0, states, 2 * states, filled(0), filled(TABLE_TOP)
+    for state in range(states):
+        store(row_address(scratch, best + state), filled(1))
     for index in range(len(steps)):
-        step = steps[index]
-        is_far = step[LOWER] == down
-        # The far row is fixed, but to other values in each lane. So gather the odds of the near row's values.
-        for lane in range(len(spins)):
-            last = spins[lane, far_spin] if far_spin >= 0 else 0
+        step, largest = steps[index], filled(0)
+        factor, is_far = odds + step[FACTOR], step[LOWER] == down
+        new_far_spin = load(lanes, row_address(spins, step[SPIN])) if is_far else far_spin
+        for state in range(states):
             if is_far:
-                fixed = step[PREVIOUS] * last ^ step[NEW] * spins[lane, step[SPIN]]
-                for value in range(count):
-                    entry = step[FACTOR] + (fixed ^ step[LAST] * value)
-                    scratch[gathered + value, lane] = odds[np.uint64(entry) // VECTOR_BYTES, lane]
-            else:
-                for pair in range(count * count):
-                    entry = step[FACTOR] + (
-                        step[LAST] * last ^ step[PREVIOUS] * (pair // count) ^ step[NEW] * (pair % count)
-                    )
-                    scratch[gathered + pair, lane] = odds[np.uint64(entry) // VECTOR_BYTES, lane]
-        largest = filled(0)
-        for run in range(0 if is_far else size):
-            chance = load(lanes, row_address(messages, step[SPIN] * size + run)) * scale
-            chance = chance * load(lanes, row_address(scratch, gathered + (run & count * count - 1)))
-            store(
-                row_address(scratch, block + run),
-                chance * load(lanes, row_address(scratch, best + run // count)),
-            )
-        for run in range(runs):
-            if is_far:
-                entry = (
-                    load(lanes, row_address(scratch, gathered + run % count))
-                    * scale
-                    * load(lanes, row_address(scratch, best + run))
-                )
-            else:
                 entry = filled(0)
+                for new in range(count):
+                    fixed = step[LAST] * (state % count) ^ step[NEW] * new
+                    chance = _odds_at(values, factor, fixed, step[PREVIOUS], far_spin)
+                    entry = where_greater(new_far_spin, new - 0.5, chance, entry)
+                entry = entry * scale * load(lanes, row_address(scratch, best + state))
+            else:
+                entry, origin = filled(0), filled(0)
                 for oldest in range(count):
-                    entry = maximum(entry, load(lanes, row_address(scratch, block + oldest * runs + run)))
+                    extended = oldest * states + state
+                    earlier = extended // count
+                    fixed = step[PREVIOUS] * (earlier % count) ^ step[NEW] * (state % count)
+                    chance = (
+                        load(lanes, row_address(messages, step[SPIN] * states * count + extended)) * scale
+                    )
+                    chance = chance * _odds_at(values, factor, fixed, step[LAST], far_spin)
+                    chance = chance * load(lanes, row_address(scratch, best + earlier))
+                    entry, origin = maximum(chance, entry), where_greater(chance, entry, earlier, origin)
+                store(row_address(scratch, origins + state), origin)
             entry = maximum(entry, TABLE_FLOOR)
-            store(row_address(scratch, best + run), entry)
+            store(row_address(scratch, renewed + state), entry)
             largest = maximum(largest, entry)
-        scale = inverse_power_of_two(largest, TABLE_TOP)
-        far_spin, block = (step[SPIN], block) if is_far else (far_spin, block + size)
-    for lane in range(len(spins)):
-        run, at = _likeliest(scratch, best, 1, runs, lane), block
-        for index in range(len(steps) - 1, -1, -1):
-            if steps[index, LOWER] != down:
-                spins[lane, steps[index, SPIN]], at = run % count, at - size
-                run = (_likeliest(scratch, at + run, runs, count, lane) * runs + run) // count
+        best, renewed, far_spin = renewed, best, new_far_spin
+        origins, scale = origins + states * (not is_far), inverse_power_of_two(largest, TABLE_TOP)
+
+    largest, likeliest = filled(0), filled(0)
+    for state in range(states):
+        entry = load(lanes, row_address(scratch, best + state))
+        largest, likeliest = maximum(entry, largest), where_greater(entry, largest, state, likeliest)
+    for index in range(len(steps) - 1, -1, -1):
+        if steps[index, LOWER] != down:
+            origins, spin, origin = origins - states, filled(0), filled(0)
+            for state in range(states):
+                spin = where_greater(likeliest, state - 0.5, state % count, spin)
+                own_origin = load(lanes, row_address(scratch, origins + state))
+                origin = where_greater(likeliest, state - 0.5, own_origin, origin)
+            store(row_address(spins, steps[index, SPIN]), spin)
+            likeliest = origin
 
 
 @helper
-def _likeliest(table: NDArray[np.float32], start: int, stride: int, count: int, lane: int) -> int:
-    choice, largest = 0, np.float32(0)
-    for index in range(count):
-        entry = table[np.uint64(start + index * stride), lane]
-        choice, largest = index if entry > largest else choice, max(entry, largest)
-    return choice
+def _odds_at(values: tuple[int, ...], factor: int, fixed: int, stride: int, spin: Any) -> Any:
+    """Read a step's odds, where two of its spins give the offset ``fixed``, and one differs between lanes."""
+    chance = load(Singles(), factor + fixed)
+    for value in range(1, len(values)):
+        chance = where_greater(spin, value - 0.5, load(Singles(), factor + (fixed ^ stride * value)), chance)
+    return chance
