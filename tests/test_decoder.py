@@ -194,6 +194,32 @@ def test_bad_shots_are_named(decoder, shots, packed, message):
         decoder.decode_batch(shots, bit_packed_shots=packed)
 
 
+@pytest.mark.parametrize("shots", [0, 1, 3])
+@pytest.mark.parametrize(
+    ("one_row", "odds"),
+    [({"weights": [[3, 1]]}, math.exp(-2)), ({"erasures": [[0, 1]]}, math.exp(-1))],
+    ids=["weights", "erasures"],
+)
+def test_one_row_serves_all_shots_in_every_method(one_row, odds, shots):
+    # Either error explains a shot. They weigh 1 and 5 in the model, but the row makes the second lighter.
+    decoder = Decoder.from_check_matrix([[1, 1]], weights=[1, 5], faults_matrix=[[0, 1]])
+    fired = np.ones((shots, 1), dtype=bool)
+    assert decoder.decode_batch(fired, **one_row).tolist() == [[1]] * shots
+    assert decoder.solve_batch(fired, **one_row).errors.tolist() == [[False, True]] * shots
+    assert decoder.complementary_gap(fired, **one_row).tolist() == pytest.approx([-math.log(odds)] * shots)
+    flipped = decoder.class_probabilities(fired, **one_row)[:, 1]
+    assert flipped.tolist() == pytest.approx([1 / (1 + odds)] * shots)
+    assert decoder.decode([1], **one_row).tolist() == [1]
+    assert decoder.solve([1], **one_row).errors.tolist() == [False, True]
+
+
+@pytest.mark.parametrize("name", ["weights", "erasures"])
+@pytest.mark.parametrize("shape", [(2, 37), (3, 1), (1, 1), (1, 1, 37)])
+def test_no_other_shape_is_stretched_to_fit_the_batch(decoder, name, shape):
+    with pytest.raises(ValueError, match=rf"Expected {name} .* \(3, 37\) with one row per shot"):
+        decoder.decode_batch(np.zeros((3, 18)), **{name: np.ones(shape)})
+
+
 def test_floats_that_are_0_or_1_are_bits(decoder):
     shots, _ = sampled(CIRCUIT, 50)
     erasures = np.arange(37) % 3 == 0

@@ -107,7 +107,8 @@ def _per_shot(
     if values is None:
         return None
     array = as_array(name, values)
-    if array.shape not in (shape, shape[1:]) or (array.size and array.dtype.kind not in kinds):
+    one_row = shape[1:], (1, shape[1])
+    if array.shape not in (shape, *one_row) or (array.size and array.dtype.kind not in kinds):
         per_shot = "" if shape[0] == 1 and array.ndim < 2 else f", or {shape} with one row per shot"
         raise ValueError(
             f"Expected {name} as {kind}, one for each error, of shape {shape[1:]}{per_shot}, "
