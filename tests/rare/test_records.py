@@ -104,6 +104,17 @@ def test_sinter_and_sweep_cannot_take_weights_for_counts(tmp_path):
         (SEARCH, {"covered_weights": None}, "covered_weights must be"),
         (SEARCH, {"lightest": None}, "Only one"),
         (SEARCH, {"lightest": {"errors": [-1]}}, "errors must be"),
+        (
+            SEARCH,
+            {"lightest": {"errors": [1, 1]}},
+            r"errors must be a list of distinct indices, not \[1, 1\]",
+        ),
+        (SEARCH, {"lightest": {"errors": [], "prediction": [0.5]}}, r"prediction must be .*, not \[0.5\]"),
+        (SEARCH, {"lightest": {"errors": [], "prediction": [True]}}, r"prediction must be .*, not \[true\]"),
+        (ESTIMATE, {"shots": "100"}, "shots must be a whole number above 0, not the text '100'"),
+        (ESTIMATE, {"failures": 2.0}, "failures must be a count up to shots, not the decimal 2.0"),
+        (ESTIMATE, {"seconds": "0.5"}, "seconds must be a number, 0 or more, not the text '0.5'"),
+        (ESTIMATE, {"id": 7}, r"id must be some text, not 7\."),
         (SEARCH, {"lightest": {"errors": []}}, "no prediction"),
     ],
 )
@@ -114,5 +125,21 @@ def test_a_damaged_line_is_named(record, change, message):
 
 
 def test_a_later_version_is_refused_even_in_joined_files():
-    with pytest.raises(ValueError, match="version '2'"):
+    with pytest.raises(ValueError, match="version 2, and this release reads version 1"):
         read_records(VERSION_1 + VERSION_1.replace('"version": 1', '"version": 2'))
+
+
+@pytest.mark.parametrize(
+    ("written", "message"),
+    [
+        ('"version": "1"', "version must be a number, 1 or more, not the text '1'."),
+        ('"version": true', "version must be a number, 1 or more, not true."),
+        ('"version": null', "version must be a number, 1 or more, not null."),
+        ('"version": 0', "version must be a number, 1 or more, not 0."),
+        ('"edition": 1', "It has no version."),
+    ],
+)
+def test_a_damaged_version_is_not_taken_for_a_later_one(written, message):
+    with pytest.raises(ValueError) as refusal:
+        read_records(VERSION_1.replace('"version": 1', written))
+    assert str(refusal.value) == message

@@ -162,10 +162,11 @@ def _check_header(fields: Any, line: str) -> None:
         raise ValueError(
             f"This is not a file of rare failures: it has {quote(line)} in place of the line {HEADER}."
         )
-    if fields.get("version") != VERSION:
+    version = _field(fields, "version", "a number, 1 or more", lambda value: _is_number(value) and value >= 1)
+    if version != VERSION:
         raise ValueError(
-            f"It has format version {quote(str(fields.get('version')))}, and this release reads version "
-            f"{VERSION}. A newer colour-ptas may read it."
+            f"It has format version {version}, and this release reads version {VERSION}. "
+            "A newer colour-ptas may read it."
         )
 
 
@@ -212,13 +213,7 @@ def _case(fields: dict[str, Any], name: str, measure: str) -> Case | None:
     if case is None:
         return None
     errors, prediction = (
-        _field(
-            case,
-            key,
-            "a list of indices",
-            lambda value: isinstance(value, list) and all(map(_is_count, value)),
-        )
-        for key in ("errors", "prediction")
+        _field(case, key, "a list of distinct indices", _are_indices) for key in ("errors", "prediction")
     )
     return Case(errors, prediction, math.inf if case.get(measure) == "inf" else _number(case, measure))
 
@@ -227,19 +222,28 @@ def _field(fields: dict[str, Any], name: str, meaning: str, is_valid: Callable[[
     if name not in fields:
         raise ValueError(f"It has no {name}.")
     if not is_valid(fields[name]):
-        raise ValueError(f"{name} must be {meaning}, not {quote(json.dumps(fields[name]))}.")
+        raise ValueError(f"{name} must be {meaning}, not {_described(fields[name])}.")
     return fields[name]
 
 
+def _described(value: Any) -> str:
+    """Name the type where a value would look right without it, as "5" and 5.0 do for a count."""
+    if isinstance(value, str):
+        return f"the text {quote(value)}"
+    written = quote(json.dumps(value))[1:-1]
+    return f"the decimal {written}" if isinstance(value, float) and value.is_integer() else written
+
+
 def _number(fields: dict[str, Any], name: str) -> float:
-    return float(
-        _field(
-            fields,
-            name,
-            "a number, 0 or more",
-            lambda value: type(value) in (int, float) and 0 <= value < 1e300,
-        )
-    )
+    return float(_field(fields, name, "a number, 0 or more", _is_number))
+
+
+def _is_number(value: Any) -> bool:
+    return type(value) in (int, float) and 0 <= value < 1e300
+
+
+def _are_indices(value: Any) -> bool:
+    return isinstance(value, list) and all(map(_is_count, value)) and len(set(value)) == len(value)
 
 
 def _is_count(value: Any) -> bool:
