@@ -14,6 +14,11 @@ PHENOMENOLOGICAL = "phenomenological"
 NOISES = (*CODE_CAPACITY_NOISES, PHENOMENOLOGICAL)
 
 
+def noise_name(name: object) -> str:
+    """Return a noise's name in our spelling, so that "depolarizing" is as good as "depolarising"."""
+    return str(name).replace("izing", "ising")
+
+
 def code_capacity_circuit(distance: int, p: float, *, noise: str = "bitflip") -> stim.Circuit:
     """Return a memory experiment with one layer of data noise and perfect measurements.
 
@@ -22,7 +27,7 @@ def code_capacity_circuit(distance: int, p: float, *, noise: str = "bitflip") ->
         p: The probability of an error on each data qubit.
         noise: ``"bitflip"`` applies X, and has Z checks and one observable. ``"depolarising"``
             applies X, Y or Z with probability ``p / 3`` each, and has both kinds of check and two
-            observables (logical Z, then X), so that every logical error counts.
+            observables (logical Z, then X), so that every logical error counts. It may be spelt with a z.
 
     Detectors carry ``(x, y, 0, k)``, where ``k`` is Chromobius's basis and colour: 0 to 2 for X
     checks and 3 to 5 for Z checks.
@@ -31,8 +36,9 @@ def code_capacity_circuit(distance: int, p: float, *, noise: str = "bitflip") ->
     >>> circuit.num_qubits, circuit.num_detectors, circuit.num_observables
     (19, 9, 1)
     """
-    if noise not in CODE_CAPACITY_NOISES:
+    if noise_name(noise) not in CODE_CAPACITY_NOISES:
         raise ValueError(f"noise must be 'bitflip' or 'depolarising', not {noise!r}.")
+    noise = noise_name(noise)
     _check_p(p, noise)
     code = triangle(distance)
     num_qubits = len(code.faces)

@@ -8,10 +8,11 @@ import pytest
 from support.command_line import experiment, output, refusal, stim_file
 
 
-def test_gaps_are_those_of_brute_force_and_leave_predictions_alone(tmp_path):
+@pytest.mark.parametrize("name", ["ptas", "ptas-audit"])
+def test_gaps_are_those_of_brute_force_and_leave_predictions_alone(name, tmp_path):
     run = experiment(tmp_path, 5000, distance=3)
     words = "predict", "--dem", tmp_path / "code.dem", "--in", stim_file(tmp_path / "in.b8", "b8", run.events)
-    assert output(*words, "--gaps_out", tmp_path / "gaps") == output(*words)
+    assert output(*words, "--decoder", name, "--gaps_out", tmp_path / "gaps") == output(*words)
     errors = np.array(list(itertools.product([False, True], repeat=7)))
     events, flips, _ = run.dem.compile_sampler().sample(128, recorded_errors_to_replay=errors)
     lightest = np.full((8, 2), np.inf)

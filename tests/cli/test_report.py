@@ -195,3 +195,12 @@ def test_names_stay_text(report, tmp_path):
     assert status == 0
     assert "\x1b" not in out
     assert (tmp_path / "plot.svg").read_text().count(f"<!-- {name} -->") == 2  # legend and title
+
+
+@pytest.mark.parametrize(
+    ("stored", "asked"), [("depolarising", "depolarizing"), ("depolarizing", "depolarising")]
+)
+def test_a_noise_is_picked_by_either_spelling_unless_the_rows_have_both(report, stored, asked):
+    alone = report(csv(row(noise=stored)))
+    assert report(csv(row(), row(noise=stored)), "--noise", asked) == alone
+    assert report(csv(row(noise=asked), row(noise=stored)), "--noise", stored) == alone

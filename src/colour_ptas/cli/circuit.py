@@ -7,7 +7,7 @@ import warnings
 
 from tqdm import tqdm
 
-from colour_ptas.circuits import NOISES, circuit_metadata, memory_circuit, round_counts
+from colour_ptas.circuits import NOISES, circuit_metadata, memory_circuit, noise_name, round_counts
 from colour_ptas.cli import rounds_flag
 from colour_ptas.cli.files import STANDARD_STREAM, replacing
 from colour_ptas.sweeps.grid import check_distances, round_as_stim
@@ -26,7 +26,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         required=True,
         help="the probability of an error on each data qubit, and each noisy measurement",
     )
-    parser.add_argument("--noise", choices=NOISES, nargs="+", default=["bitflip"], help="(default: bitflip)")
+    parser.add_argument(
+        "--noise", type=noise_name, choices=NOISES, nargs="+", default=["bitflip"], help="(default: bitflip)"
+    )
     rounds_flag.add_argument(parser)
     where = parser.add_mutually_exclusive_group()
     where.add_argument(

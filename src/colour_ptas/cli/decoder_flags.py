@@ -61,10 +61,14 @@ def sinter_decoder(args: argparse.Namespace) -> sinter.Decoder:
 
 def options(args: argparse.Namespace) -> dict[str, Any]:
     """Return the keyword arguments for ``Decoder``."""
-    if not isinstance(sinter_decoder(args), PtasDecoder):
-        raise ValueError(f"{args.decoder} is a baseline. This command needs one of the ptas decoders.")
-    chosen = Options(**_given(args)) if args.decoder is None else NAMED_OPTIONS[args.decoder]
-    return dataclasses.asdict(chosen)
+    sinter_decoder(args)  # This refuses unknown names, and flags that do not go together.
+    if args.decoder is None:
+        return dataclasses.asdict(Options(**_given(args)))
+    # The audit differs from ptas only in what it counts in a sweep.
+    name = "ptas" if args.decoder == "ptas-audit" else args.decoder
+    if name not in NAMED_OPTIONS:
+        raise ValueError(f"{name} is a baseline. This command needs one of the ptas decoders.")
+    return dataclasses.asdict(NAMED_OPTIONS[name])
 
 
 def _given(args: argparse.Namespace) -> dict[str, Any]:

@@ -6,7 +6,7 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from colour_ptas.circuits import NOISES, PHENOMENOLOGICAL
+from colour_ptas.circuits import NOISES, PHENOMENOLOGICAL, noise_name
 from colour_ptas.cli import rounds_flag
 from colour_ptas.cli.chosen_decoders import DECODERS, PEERS, chosen_decoders
 from colour_ptas.cli.files import check_not_an_input
@@ -37,7 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser, defaults: Defaults) -> None:
 
     axis("--distances", defaults.distances, "odd code distances", type=int, metavar="D")
     axis("--probabilities", defaults.probabilities, "error rates per data qubit", type=float, metavar="P")
-    axis("--noise", NOISE, "noise models", type=lambda name: name.replace("izing", "ising"), choices=NOISES)
+    axis("--noise", NOISE, "noise models", type=noise_name, choices=NOISES)
     rounds_flag.add_argument(parser)
     parser.add_argument(
         "--circuits",

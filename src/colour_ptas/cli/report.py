@@ -5,6 +5,7 @@ import os
 import sys
 from collections.abc import Collection, Iterable
 
+from colour_ptas.circuits import noise_name
 from colour_ptas.cli.files import check_not_an_input, input_name, read_text, replacing
 from colour_ptas.cli.messages import naming, print_text, say
 from colour_ptas.rare.records import WorstCaseRecord, distinct_records, holds_records, read_records
@@ -53,8 +54,13 @@ def run(args: argparse.Namespace) -> None:
     if args.out is not None:
         check_plot_path(args.out, *args.files)
     stats = _read(args.files)
-    for flag, field in (("decoders", "decoder"), ("noise", "noise"), ("distances", "distance")):
-        if wanted := getattr(args, flag):
+    selections = (
+        ("decoders", "decoder", args.decoders),
+        ("noise", "noise", _as_rows_spell(args.noise or [], stats)),
+        ("distances", "distance", args.distances),
+    )
+    for flag, field, wanted in selections:
+        if wanted:
             stats = _select(stats, flag, field, wanted)
     if args.p_range:
         low, high = args.p_range
@@ -155,7 +161,14 @@ def _read(paths: list[str]) -> list[Row]:
     return add_up(batches)
 
 
-def _select(stats: list[Row], flag: str, field: str, wanted: list[object]) -> list[Row]:
+def _as_rows_spell(noises: list[str], stats: list[Row]) -> list[str]:
+    """Let a name that no row has stand for its other spelling."""
+    stored = {point_of(row).noise for row in stats}
+    by_our_spelling = {noise_name(noise): noise for noise in sorted(stored)}
+    return [noise if noise in stored else by_our_spelling.get(noise_name(noise), noise) for noise in noises]
+
+
+def _select(stats: list[Row], flag: str, field: str, wanted: Collection[object]) -> list[Row]:
     values = [getattr(point_of(row), field) for row in stats]
     if absent := set(wanted) - set(values):
         known = _listed(set(values) - {NO_DISTANCE})
