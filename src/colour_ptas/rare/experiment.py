@@ -81,6 +81,7 @@ class Experiment:
             if discarded is not None and discarded.any():
                 raise ValueError(
                     f"The decoder's predictions have shape {len(rows), rows.shape[1] + 1}, not {rows.shape}. "
+                    "If they are unpacked observables, pack them with bitorder='little'. "
                     "If the extra byte marks discards, use colour-ptas sweep: rare failures allow none."
                 )
             predicted[start : start + LARGEST_CALL] = rows

@@ -1,9 +1,11 @@
 """Call any sinter decoder, and check what it returns."""
 
 import os
+import pathlib
 import re
 import site
 import sysconfig
+import tempfile
 import traceback
 import warnings
 from typing import TypeAlias
@@ -16,6 +18,7 @@ from numpy.typing import NDArray
 AnyDecoder: TypeAlias = sinter.Decoder | sinter.Sampler
 
 _THREE_DETECTORS = re.compile(r"^ *error.*(?: D\d+(?: L\d+)*){3}", re.MULTILINE)
+_PACK = "Return a uint8 array with a row of bit-packed observables for each shot."
 
 
 def can_decode(decoder: object) -> bool:
@@ -48,27 +51,68 @@ class CheckedDecoder:
     def decode(self, events: NDArray[np.uint8]) -> tuple[NDArray[np.uint8], NDArray[np.bool_] | None]:
         """Return packed predictions, and which shots are discarded if there is an extra byte to say so."""
         if self._compiled is None:
-            returned = sinter.predict_observables_bit_packed(
-                dem=self._dem, dets_bit_packed=events, decoder="it", custom_decoders={"it": self._decoder}
-            )
+            returned = self._decode_via_files(events)
         else:
             returned = self._compiled.decode_shots_bit_packed(bit_packed_detection_event_data=events)
-        predicted, discarded = np.asarray(returned), None
+        predicted, discarded = _whole_numbers(returned, self._observables), None
         shots, width = shape = len(events), (self._observables + 7) // 8
         if predicted.shape == (shots, width + 1) and predicted.dtype == np.uint8:
             predicted, discarded = predicted[:, :-1], predicted[:, -1] != 0
         if predicted.shape != shape:
-            raise ValueError(
-                f"The decoder's predictions have shape {predicted.shape}, not {shape}. "
-                "Return a uint8 array with a row of bit-packed observables for each shot."
-            )
+            raise ValueError(f"The decoder's predictions have shape {predicted.shape}, not {shape}. {_PACK}")
+        if len(no_bytes := predicted[(predicted < 0) | (predicted > 255)]):
+            raise ValueError(f"The decoder's predictions hold {no_bytes[0]}, which is not a byte. {_PACK}")
         kept = predicted if discarded is None else predicted[~discarded]
         if self._observables % 8 and (kept[:, -1] >= 1 << self._observables % 8).any():
             raise ValueError(
                 "The decoder predicts a flip of an observable that the model does not have. "
                 "Pack the bits with bitorder='little'."
             )
-        return predicted, discarded
+        return predicted.astype(np.uint8, copy=False), discarded
+
+    def _decode_via_files(self, events: NDArray[np.uint8]) -> NDArray[np.uint8]:
+        """sinter's own reader drops the bits past the last observable, which would hide a wrong bit order."""
+        with tempfile.TemporaryDirectory() as name:
+            folder = pathlib.Path(name)
+            self._dem.to_file(folder / "model.dem")
+            events.tofile(folder / "events.b8")
+            self._decoder.decode_via_files(
+                num_shots=len(events),
+                num_dets=self._dem.num_detectors,
+                num_obs=self._observables,
+                dem_path=folder / "model.dem",
+                dets_b8_in_path=folder / "events.b8",
+                obs_predictions_b8_out_path=folder / "predictions.b8",
+                tmp_dir=folder,
+            )
+            written = np.fromfile(folder / "predictions.b8", dtype=np.uint8)
+        shots, width = len(events), (self._observables + 7) // 8
+        if len(written) != shots * width:
+            raise ValueError(
+                f"The decoder wrote {len(written)} bytes of predictions for {shots} shots, not "
+                f"{shots * width}. Write bit-packed observables, in stim's b8 format."
+            )
+        return written.reshape(shots, width)
+
+
+def _whole_numbers(returned: object, observables: int) -> NDArray:
+    """Refuse the types that cannot be packed bits. A bool is as good as a byte for one observable."""
+    if returned is None:
+        raise ValueError(f"The decoder returned None in place of predictions. {_PACK}")
+    try:
+        predicted = np.asarray(returned)
+    except ValueError:
+        raise ValueError(f"The decoder's predictions have rows of different lengths. {_PACK}") from None
+    if predicted.dtype.kind not in "biu":
+        has_nan = predicted.dtype.kind == "f" and np.isnan(predicted).any()
+        found = f"{predicted.dtype} with NaN" if has_nan else predicted.dtype
+        raise ValueError(f"The decoder's predictions are {found}, not integers. {_PACK}")
+    if predicted.dtype == bool and observables > 1:
+        raise ValueError(
+            f"The decoder's predictions are bool, which cannot hold {observables} bit-packed observables. "
+            "Pack them with np.packbits(flips, axis=1, bitorder='little')."
+        )
+    return predicted
 
 
 def warn_of_ignored_errors(name: str, dem: stim.DetectorErrorModel) -> None:

@@ -1,5 +1,7 @@
 """Sample and decode one task's shots. Local and cluster workers both do it this way."""
 
+import collections
+import math
 import time
 from typing import NamedTuple
 
@@ -48,9 +50,7 @@ class TaskSampler:
 
     def sample(self, max_shots: int) -> sinter.AnonTaskStats:
         """Call the decoder once, on at most this many shots."""
-        stats = self._sample(min(max_shots, self._call_shots))
-        if not isinstance(stats, sinter.AnonTaskStats) or not stats.shots:
-            raise ValueError(f"A sampler must return sinter.AnonTaskStats with some shots, not {stats!r}.")
+        stats = _checked_stats(self._sample(min(max_shots, self._call_shots)))
         affordable = CALL_SECONDS * stats.shots / max(stats.seconds, 1e-9)
         self._call_shots = SMALLEST_CALL * max(1, int(min(affordable, LARGEST_CALL)) // SMALLEST_CALL)
         return stats
@@ -66,3 +66,24 @@ class TaskSampler:
             discards=0 if discarded is None else int(np.count_nonzero(discarded)),
             seconds=time.perf_counter() - start,
         )
+
+
+def _checked_stats(stats: object) -> sinter.AnonTaskStats:
+    """Return a sampler's counts as plain numbers. Any others would spoil the file that they go to."""
+    if not isinstance(stats, sinter.AnonTaskStats) or not stats.shots:
+        raise ValueError(f"A sampler must return sinter.AnonTaskStats with some shots, not {stats!r}.")
+    if not math.isfinite(stats.seconds):
+        raise ValueError(f"A sampler's seconds must be finite, not {stats.seconds}.")
+    if unnamed := [key for key in stats.custom_counts if not isinstance(key, str)]:
+        raise ValueError(f"A sampler's custom_counts must be named by text, not by {unnamed[0]!r}.")
+    counts = {name: _count(name, getattr(stats, name)) for name in ("shots", "errors", "discards")}
+    custom = {key: _count(f"custom_counts[{key!r}]", count) for key, count in stats.custom_counts.items()}
+    return sinter.AnonTaskStats(
+        **counts, seconds=float(stats.seconds), custom_counts=collections.Counter(custom)
+    )
+
+
+def _count(name: str, value: object) -> int:
+    if not isinstance(value, int | np.integer):
+        raise ValueError(f"A sampler's {name} must be an integer, not {type(value).__name__} {value}.")
+    return int(value)
