@@ -4,10 +4,12 @@ import re
 
 import pytest
 import sinter
+import stim
 
 import colour_ptas
 
 from support.command_line import SAVED_AS, output, refusal
+from support.platforms import print_models_with
 
 NAME = "d=3,p=0.1,noise=it's $plain.stim"
 CIRCUIT = colour_ptas.code_capacity_circuit(3, 0.1)
@@ -58,10 +60,21 @@ def test_the_default_metadata_is_the_users_path_and_counts_reach_sinter():
     assert stats.custom_counts["obs_mistake_mask=E"] == stats.errors
 
 
+@pytest.mark.parametrize("digits", [16, 19])
+def test_a_refusal_names_its_file_however_many_digits_a_pickled_model_keeps(digits, monkeypatch, capfd):
+    print_models_with(digits, monkeypatch)
+    # These have equal numbers of detectors, but the paper's scheme refuses only the one with Y errors.
+    both = colour_ptas.code_capacity_circuit(3, 0.1, noise="depolarising")
+    both.to_file("both.stim")
+    stim.Circuit(str(both).replace("DEPOLARIZE1", "X_ERROR")).to_file("flips.stim")
+    line = refusal("collect", "--circuits", "flips.stim", "both.stim", "--decoders", "ptas-m1", *FLAGS)
+    assert "error: both.stim: ptas-m1 cannot decode" in line
+    assert "Traceback" not in capfd.readouterr().err
+
+
 @pytest.mark.parametrize(
     "words, message",
     [
-        ("--circuits clean.stim both.stim --decoders ptas-m1", "both.stim: ptas-m1 cannot decode"),
         ("--circuits clean.stim random.stim", "random.stim: .*non-deterministic"),
         ("--circuits clean.stim absent.stim", "absent.stim: No such file"),
         ("--circuits huge.stim", "huge.stim: .*the limit is"),
@@ -78,7 +91,6 @@ def test_the_default_metadata_is_the_users_path_and_counts_reach_sinter():
     ],
 )
 def test_failures_end_in_one_line(tmp_path, capfd, words, message):
-    colour_ptas.code_capacity_circuit(3, 0.1, noise="depolarising").to_file("both.stim")
     (tmp_path / "random.stim").write_text("H 0\nM 0\nDETECTOR rec[-1]")
     (tmp_path / "huge.stim").write_text("REPEAT 1000000000000 {\nM 0\n}")
     (tmp_path / "cut.csv").write_text(sinter.CSV_HEADER)

@@ -13,7 +13,8 @@ from colour_ptas.cli.chosen_decoders import chosen_decoders
 from colour_ptas.rare.records import read_records
 from colour_ptas.sweeps.batches import run_batch
 from colour_ptas.sweeps.custom import FLAG
-from colour_ptas.sweeps.grid import Point, Quota, portable_id
+from colour_ptas.sweeps.grid import Point, Quota
+from colour_ptas.sweeps.task_ids import portable_id
 
 from support import own_decoders
 from support.command_line import refusal, run
@@ -38,7 +39,8 @@ def test_a_sweep_runs_every_kind_of_decoder_and_names_the_broken_ones():
     result = run("sweep", *STEANE, *flags)
     assert result.status == 1
     lines = {line.split()[4]: line for line in result.err.splitlines() if "Gave up" in line}
-    assert lines.keys() == {"flat", "big-endian", "raises"}
+    assert lines.keys() == {"flat", "big-endian", "floats", "raises"}
+    assert "float64, not integers" in lines["floats"]
     assert "shape (64,), not (64, 1)" in lines["flat"]
     assert "bitorder='little'" in lines["big-endian"]
     assert "ZeroDivisionError: division by zero (mine.py, line " in lines["raises"]
@@ -58,10 +60,11 @@ def test_a_sweep_runs_every_kind_of_decoder_and_names_the_broken_ones():
 
 
 def test_an_estimate_takes_decoders_but_neither_samplers_nor_discards():
-    flags = "--decoders", "never", "sampler", "picky", "--max_shots", 20_000, "--max_errors", 20_000
-    result = run("estimate", *STEANE, *flags)
+    flags = "--decoders", "never", "sampler", "picky", "floats"
+    result = run("estimate", *STEANE, *flags, "--max_shots", 20_000, "--max_errors", 20_000)
     assert "Skipped sampler at d=3, p=0.1, bitflip: A sinter.Sampler takes its own shots" in result.err
     assert "Gave up picky" in result.err
+    assert "floats at d=3, p=0.1, bitflip: ValueError: The decoder's predictions are float64" in result.err
     (record,) = read_records(pathlib.Path("estimate.jsonl").read_text()).stats.values()
     assert record.tally.estimate().rate == pytest.approx(UNDECODED, rel=0.1)
 

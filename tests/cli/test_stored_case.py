@@ -6,7 +6,8 @@ import pathlib
 import pytest
 
 from colour_ptas.rare.records import HEADER, Case, WorstCaseRecord, format_record
-from colour_ptas.sweeps.grid import Point, portable_id
+from colour_ptas.sweeps.grid import Point
+from colour_ptas.sweeps.task_ids import portable_id
 
 from support.command_line import output, refusal
 

@@ -11,7 +11,8 @@ import stim
 from colour_ptas.circuits import code_capacity_circuit
 from colour_ptas.cli.sweep_circuits import file_points
 from colour_ptas.sweeps.batches import run_batch
-from colour_ptas.sweeps.grid import Quota, grid_points, portable_id
+from colour_ptas.sweeps.grid import Quota, grid_points
+from colour_ptas.sweeps.task_ids import portable_id
 
 from support.command_line import SAVED_AS, output, refusal, run
 

@@ -42,5 +42,6 @@ def decoders():
         "picky": Constant(discard_if_detected),
         "flat": Constant(lambda events: np.zeros(len(events), np.uint8)),
         "big-endian": Constant(lambda events: np.packbits(np.ones((len(events), 1), bool), axis=1)),
+        "floats": Constant(lambda events: np.full((len(events), 1), 0.3)),
         "raises": Constant(lambda events: 1 / 0),
     }

@@ -2,7 +2,6 @@ import concurrent.futures
 import contextlib
 import csv
 import os
-import re
 import shutil
 import signal
 import socket
@@ -12,15 +11,16 @@ import time
 
 import pytest
 import sinter
-import stim
 
 from colour_ptas.cli import main
 from colour_ptas.rare.records import read_records
 from colour_ptas.sweeps import batches, cluster
-from colour_ptas.sweeps.grid import Point, Quota, portable_id
+from colour_ptas.sweeps.grid import Point, Quota
+from colour_ptas.sweeps.task_ids import portable_id
 
 from support import own_decoders
 from support.exact_rates import exact_rate, small_model
+from support.platforms import print_models_with
 
 distributed = pytest.importorskip("distributed")
 dask = pytest.importorskip("dask")
@@ -171,29 +171,13 @@ def test_a_worker_that_builds_another_circuit_gives_no_shots():
 def test_a_client_whose_stim_prints_fewer_digits_gets_its_shots(client, monkeypatch):
     point = POINT._replace(noise="depolarising")
     on_workers = point.task().strong_id()
-    full_text = stim.DetectorErrorModel.__str__
-
-    def as_on_apple_silicon(dem):
-        return re.sub(r"0\.\d+", lambda number: f"{float(number[0]):.16g}", full_text(dem))
-
-    monkeypatch.setattr(stim.DetectorErrorModel, "__str__", as_on_apple_silicon)
+    print_models_with(16, monkeypatch)
     task = point.task()
     if task.strong_id() == on_workers:
         pytest.skip("this stim prints the fewer digits itself")
     with cluster.connect(client.scheduler.address) as own:
         ((key, stats),) = filter(None, cluster.run_on_cluster(own, [(point, task, Quota(64, 64))]))
     assert (key, stats.shots) == (task.strong_id(), 64)
-
-
-def test_the_portable_id_tells_models_apart():
-    def task(model):
-        dem = stim.DetectorErrorModel(model)
-        return sinter.Task(
-            circuit=stim.Circuit(), detector_error_model=dem, decoder="ptas", skip_validation=True
-        )
-
-    models = "error(0.1) D0 D1", "error(0.100001) D0 D1", "error(0.1) D0 ^ D1", "error(0.1) D0 D1 L0"
-    assert len({portable_id(task(model)) for model in models}) == len(models)
 
 
 def test_an_empty_cluster_is_waited_for_and_a_lost_one_stops_the_sweep():

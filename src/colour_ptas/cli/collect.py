@@ -14,7 +14,9 @@ import stim
 
 from colour_ptas.cli import collect_workers, files, watchdog
 from colour_ptas.cli.messages import explain, naming
+from colour_ptas.sweeps.grid import sinter_model
 from colour_ptas.sweeps.rows import Table, format_row, read_table
+from colour_ptas.sweeps.task_ids import portable_text
 from colour_ptas.sweeps.workers import supervised
 
 PASSES_ON = True
@@ -165,9 +167,7 @@ def _explain_failure(error: Exception, circuits: dict[str, str]) -> str:
 def _has_model(circuit: stim.Circuit, dem: stim.DetectorErrorModel) -> bool:
     """Say whether sinter could have derived this model from the circuit."""
     if circuit.num_detectors == dem.num_detectors:
-        # Pickling a circuit for a worker rounds its probabilities, as writing it does.
-        circuit = stim.Circuit(str(circuit))
-        for options in ({"decompose_errors": True}, {}, {"flatten_loops": True}):
-            with contextlib.suppress(ValueError):
-                return circuit.detector_error_model(approximate_disjoint_errors=True, **options) == dem
+        with contextlib.suppress(ValueError):
+            # Pickling rounded the circuit on its way to a worker, and perhaps the model on its way back.
+            return portable_text(sinter_model(stim.Circuit(str(circuit)))) == portable_text(dem)
     return False

@@ -3,6 +3,7 @@
 import argparse
 import contextlib
 
+import sinter
 import stim
 
 from colour_ptas.cli import grid_flags, outcomes
@@ -15,10 +16,11 @@ from colour_ptas.rare.records import RECORDS, WorstCaseRecord
 from colour_ptas.sweeps import cluster
 from colour_ptas.sweeps.decoding import warn_of_ignored_errors
 from colour_ptas.sweeps.dispatch import Pool, dispatch
-from colour_ptas.sweeps.grid import FilePoint, Quota, outdated_ids, portable_id
+from colour_ptas.sweeps.grid import FilePoint, Quota, outdated_ids
 from colour_ptas.sweeps.ledger import open_ledger
 from colour_ptas.sweeps.processes import process_pool
 from colour_ptas.sweeps.progress import Progress
+from colour_ptas.sweeps.task_ids import point_label, rare_ids
 
 
 def run_points(args: argparse.Namespace, job_type: type[RareJob], quota: Quota, plot: str | None) -> int:
@@ -34,11 +36,11 @@ def run_points(args: argparse.Namespace, job_type: type[RareJob], quota: Quota, 
         ledger = stack.enter_context(open_ledger(args.out, RECORDS))
         points = named_as_stored(points, ledger.stats.values())
         progress = stack.enter_context(contextlib.closing(Progress(len(points), quota, quiet=args.quiet)))
-        jobs = []
+        jobs, stored = [], sinter.group_by(ledger.stats.values(), key=point_label)
         for point in points:
             task = point.task()
             warn_of_ignored_errors(point.decoder, task.detector_error_model)
-            jobs.append(job := job_type(point, portable_id(task), quota, ledger.stats))
+            jobs.append(job := job_type(point, task, quota, stored.get(point_label(task), [])))
             if job.total:
                 progress.update(job.key, job.total)
             progress.show()
@@ -51,7 +53,7 @@ def run_points(args: argparse.Namespace, job_type: type[RareJob], quota: Quota, 
     status = outcomes.conclude(args, len(points) + len(skipped), skipped + setbacks)
     keys = {job.key for job in jobs}
     others = [row for key, row in ledger.stats.items() if key not in keys]
-    outdated = outdated_ids(others, points, lambda row, task: row.task_id == portable_id(task))
+    outdated = outdated_ids(others, points, lambda row, task: row.task_id in rare_ids(task))
     show_report(ledger.stats.values(), plot, outdated=outdated)
     for job in jobs:
         if isinstance(job.point, FilePoint) and isinstance(job.total, WorstCaseRecord):

@@ -7,13 +7,14 @@ from typing import Any
 
 import stim
 
-from colour_ptas.circuits import NOISES, PHENOMENOLOGICAL
+from colour_ptas.circuits import NOISES, PHENOMENOLOGICAL, noise_name
 from colour_ptas.cli.files import input_name, parse, read_stim_text, read_text
 from colour_ptas.cli.messages import naming
 from colour_ptas.rare.records import Case, WorstCaseRecord, read_records
-from colour_ptas.sweeps.grid import AnyPoint, FilePoint, portable_id, round_as_stim
+from colour_ptas.sweeps.grid import AnyPoint, FilePoint, round_as_stim
 from colour_ptas.sweeps.rates import NO_DISTANCE, point_of, terms_of
 from colour_ptas.sweeps.refusals import early_refusal
+from colour_ptas.sweeps.task_ids import rare_ids
 
 _LISTED = 6
 _ID_DIGITS = 8
@@ -109,11 +110,11 @@ def _grid_circuit(row: WorstCaseRecord) -> stim.Circuit:
 
 
 def _is_of(row: WorstCaseRecord, point: AnyPoint) -> bool:
-    return portable_id(point.task()) == row.task_id
+    return row.task_id in rare_ids(point.task())
 
 
 def _noise_name(value: object) -> str | None:
-    return None if value is None else str(value).replace("izing", "ising")
+    return None if value is None else noise_name(value)
 
 
 def _choices(rows: list[WorstCaseRecord], flag: str) -> str:

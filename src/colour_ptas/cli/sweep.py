@@ -16,6 +16,7 @@ from colour_ptas.sweeps.grid import AnyPoint, Quota, load_decoder, outdated_ids
 from colour_ptas.sweeps.ledger import Ledger, open_ledger
 from colour_ptas.sweeps.local import run_locally
 from colour_ptas.sweeps.progress import Progress
+from colour_ptas.sweeps.task_ids import id_to_resume, point_label, sweep_ids
 
 # It is the README's first command, which must end in about two minutes on two cores.
 DEFAULTS = grid_flags.Defaults(
@@ -49,11 +50,14 @@ def run(args: argparse.Namespace) -> int:
             batches = run_locally([(task, left) for _, task, left in todo.values()], loaders, processes)
         stack.enter_context(contextlib.closing(batches))
         unfinished = {key: point for key, (point, _, _) in todo.items()}
-        setbacks = outcomes.record(batches if todo else (), unfinished, ledger, progress)
+        # Workers name a task by this platform's strong id, and the file may have it under another's.
+        stored_id = {task.strong_id(): key for key, (_, task, _) in todo.items()}
+        renamed = (batch and (stored_id[batch[0]], batch[1]) for batch in batches)
+        setbacks = outcomes.record(renamed if todo else (), unfinished, ledger, progress)
     status = outcomes.conclude(args, len(points) + len(skipped), skipped + setbacks)
     if args.report is not None:
         others = [row for key, row in ledger.stats.items() if key not in ids]
-        outdated = outdated_ids(others, points, lambda row, task: row.strong_id == task.strong_id())
+        outdated = outdated_ids(others, points, lambda row, task: row.strong_id in sweep_ids(task))
         show_report(ledger.stats.values(), args.report, outdated=outdated)
     return status
 
@@ -61,11 +65,13 @@ def run(args: argparse.Namespace) -> int:
 def _unfinished(
     points: Sequence[AnyPoint], ledger: Ledger, quota: Quota, progress: Progress
 ) -> tuple[set[str], dict[str, tuple[AnyPoint, sinter.Task, Quota]]]:
-    """Return the strong ids of all points, and what is left to do for the unfinished ones."""
+    """Return the id in the file of every point, and what is left to do for the unfinished ones."""
     ids, todo = set(), {}
+    stored = sinter.group_by(ledger.stats.values(), key=point_label)
     for point in points:
         task = point.task()
-        key, left = task.strong_id(), quota
+        stored_ids = [row.strong_id for row in stored.get(point_label(task), [])]
+        key, left = id_to_resume(task, task.strong_id(), stored_ids, sweep_ids), quota
         ids.add(key)
         warn_of_ignored_errors(point.decoder, task.detector_error_model)
         if stats := ledger.stats.get(key):

@@ -4,9 +4,11 @@ Every batch seeds itself from the system's entropy, so no stream is repeated bet
 """
 
 import abc
+import dataclasses
 import functools
 import math
 import time
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -23,19 +25,27 @@ from colour_ptas.sweeps.decoding import AnyDecoder
 from colour_ptas.sweeps.dispatch import Batch
 from colour_ptas.sweeps.grid import AnyPoint, Quota
 from colour_ptas.sweeps.sampling import Setback
+from colour_ptas.sweeps.task_ids import id_to_resume, portable_id, rare_ids
 
 _FIRST_BATCH_SHOTS = 2**14
 
 
 class RareJob(abc.ABC):
-    """``total`` is the point's record so far, from the file and from this run."""
+    """``total`` is the point's record so far, from the file and from this run.
+
+    Workers check the portable id of their task. Records get the id that the file already has for the point,
+    which an earlier version may have made in another way.
+    """
 
     record_type: type[Record]
 
-    def __init__(self, point: AnyPoint, task_id: str, quota: Quota, stored: dict[str, Any]) -> None:
-        self.point, self._task_id, self._quota = point, task_id, quota
-        self.key = f"{task_id}:{self.record_type.kind}"
-        self.total = stored.get(self.key)
+    def __init__(self, point: AnyPoint, task: sinter.Task, quota: Quota, stored: Sequence[Any]) -> None:
+        """``stored`` has the file's records with the task's decoder and metadata."""
+        self.point, self._task_id, self._quota = point, portable_id(task), quota
+        records = {row.task_id: row for row in stored if row.kind == self.record_type.kind}
+        self._stored_id = id_to_resume(task, self._task_id, list(records), rare_ids)
+        self.key = f"{self._stored_id}:{self.record_type.kind}"
+        self.total = records.get(self._stored_id)
         self.running, self._promised_shots, self._batch_shots, self._given_up = (
             0,
             0,
@@ -60,6 +70,7 @@ class RareJob(abc.ABC):
         if isinstance(result, Setback):
             self._given_up = True
         elif result is not None:
+            result = dataclasses.replace(result, task_id=self._stored_id)
             self.total = self.total + result if self.total else result
             affordable = math.ceil(BATCH_SECONDS * result.shots / max(result.seconds, 1e-9))
             self._batch_shots = min(affordable, 2 * self._batch_shots)

@@ -8,8 +8,9 @@ from typing import Any, TypeVar
 import sinter
 
 from colour_ptas.sweeps.decoding import AnyDecoder
-from colour_ptas.sweeps.grid import AnyPoint, Quota, load_decoder, portable_id
+from colour_ptas.sweeps.grid import AnyPoint, Quota, load_decoder
 from colour_ptas.sweeps.sampling import Setback, TaskSampler
+from colour_ptas.sweeps.task_ids import portable_id
 
 BATCH_SECONDS = 2.0
 

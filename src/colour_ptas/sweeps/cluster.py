@@ -13,8 +13,9 @@ import sinter
 
 from colour_ptas.sweeps.batches import BATCH_SECONDS, run_batch
 from colour_ptas.sweeps.dispatch import Batch, dispatch
-from colour_ptas.sweeps.grid import AnyPoint, Quota, portable_id
+from colour_ptas.sweeps.grid import AnyPoint, Quota
 from colour_ptas.sweeps.sampling import LARGEST_CALL, Outcome, Setback
+from colour_ptas.sweeps.task_ids import portable_id
 
 _RESUME = "Finished batches are saved: run the command again to go on."
 

@@ -4,13 +4,10 @@ import contextlib
 import dataclasses
 import difflib
 import functools
-import hashlib
 import json
-import re
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
-import numpy as np
 import sinter
 import stim
 
@@ -113,19 +110,6 @@ def check_distances(distances: Iterable[int]) -> None:
     for distance in distances:
         if distance % 2 == 0 or not 3 <= distance <= MAX_DISTANCE:
             raise ValueError(f"A distance must be an odd integer from 3 to {MAX_DISTANCE}, not {distance}.")
-
-
-def portable_id(task: sinter.Task) -> str:
-    """Hash what sinter's strong id does, but alike on every platform.
-
-    stim prints a model's probabilities with fewer digits on Apple silicon and Windows, so here they are
-    rounded to single precision. A circuit's text is the same everywhere.
-    """
-    value = task.strong_id_value()
-    value["decoder_error_model"] = re.sub(
-        r"(?<=error\()[^)]+", lambda p: float(np.float32(p[0])).hex(), value["decoder_error_model"]
-    )
-    return hashlib.sha256(json.dumps(value).encode()).hexdigest()
 
 
 def outdated_ids(
