@@ -22,6 +22,8 @@ if TYPE_CHECKING:
     from colour_ptas.solutions import Solutions as Solutions
     from colour_ptas.solutions import UnprovedWarning as UnprovedWarning
 
+__version__ = "0.2.0"  # pyproject.toml reads it from here.
+
 # Imported on first use, so that the command answers --help and Ctrl-C without waiting for Numba and sinter.
 _HOMES = {
     "Decoder": "decoder",
@@ -48,4 +50,4 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return __all__
+    return [*__all__, "__version__"]

@@ -1,7 +1,10 @@
 """The dispatcher, circuit, describe and draw."""
 
-import importlib.metadata
+import pathlib
 import re
+import subprocess
+import sys
+import tomllib
 import warnings
 
 import pytest
@@ -24,14 +27,24 @@ def fresh_folder(tmp_path, monkeypatch):
     "words, expected",
     [
         ([], "count_mistakes"),
-        (["--version"], importlib.metadata.version("colour-ptas")),
         *(([name, "--help"], f"usage: colour-ptas {name}") for name in cli.COMMANDS),
     ],
 )
-def test_help_and_version(capsys, words, expected):
+def test_help(capsys, words, expected):
     with pytest.raises(SystemExit, match="0"):
         cli.main(words)
     assert expected in capsys.readouterr().out
+
+
+def test_the_version_has_one_source_and_loads_no_library():
+    command = [sys.executable, "-X", "importtime", "-m", "colour_ptas", "--version"]
+    result = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert result.stdout == f"colour-ptas {colour_ptas.__version__}\n"
+    imported = {line.split()[-1] for line in result.stderr.splitlines()}
+    assert imported & {"colour_ptas", "numba", "numpy", "sinter"} == {"colour_ptas"}
+    settings = tomllib.loads((pathlib.Path(__file__).parents[2] / "pyproject.toml").read_text())
+    assert "version" in settings["project"]["dynamic"]
+    assert settings["tool"]["setuptools"]["dynamic"]["version"] == {"attr": "colour_ptas.__version__"}
 
 
 @pytest.mark.parametrize("words", ["decode", "circuit -d 3 -p 0.1 --colour red"])
@@ -53,6 +66,14 @@ def test_one_circuit_goes_to_standard_output_or_a_file(tmp_path):
     assert stim.Circuit(text.decode()) == colour_ptas.code_capacity_circuit(5, 0.05, noise="depolarising")
     output(*words, "--out", "one.stim")
     assert (tmp_path / "one.stim").read_bytes() == text
+
+
+def test_depolarizing_is_written_under_our_spelling(tmp_path):
+    output("circuit", "-d", 3, "-p", 0.1, "--noise", "depolarizing", "depolarising", "--out_dir", "grid")
+    (path,) = (tmp_path / "grid").iterdir()
+    assert path.name == "d=3,p=0.1,noise=depolarising.stim"
+    for noise in ("depolarising", "depolarizing"):
+        assert stim.Circuit.from_file(path) == colour_ptas.code_capacity_circuit(3, 0.1, noise=noise)
 
 
 def test_each_circuit_of_a_grid_is_what_sinter_reads_from_its_name(tmp_path):
@@ -88,6 +109,7 @@ def test_a_bad_grid_writes_nothing(tmp_path, flags, message):
         ("code.stim", {}),
         ("--dem code.dem --epsilon 0.5", {"epsilon": 0.5}),
         ("- --decoder ptas-ml", {"maximum_likelihood": True}),
+        ("code.dem --decoder ptas-audit", {}),
         ("code.dem --portals 1 --offsets 2", {"portals": 1, "offsets": 2}),
     ],
 )
@@ -103,7 +125,8 @@ def test_a_shot_from_a_file_is_drawn_as_its_defects_are(tmp_path):
     output("draw", "code.dem", "--out", "file.png", "--in", "events", "--in_format", "r8", "--shot", 3)
     picture = (tmp_path / "file.png").read_bytes()
     assert picture.startswith(b"\x89PNG")
-    assert output("draw", "code.stim", "--out", "-", "--defects", *code.events[3].nonzero()[0]) == picture
+    defects = "--out", "-", "--defects", *code.events[3].nonzero()[0]
+    assert output("draw", "code.stim", "--decoder", "ptas-audit", *defects) == picture
     assert output("draw", "code.stim", "--out", "-", "--defects") != picture
 
 

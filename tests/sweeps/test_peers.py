@@ -1,8 +1,11 @@
+import pathlib
 import pickle
 import sys
+import tomllib
 
 import numpy as np
 import pytest
+from packaging.requirements import Requirement
 
 from colour_ptas.sweeps.grid import Point, find_decoder
 from colour_ptas.sweeps.peers import installed_peers
@@ -58,3 +61,22 @@ def test_a_tesseract_without_multipass_is_told_what_it_needs(monkeypatch):
     assert MULTIPASS not in installed_peers()
     with pytest.raises(ValueError, match=r"not installed.*Python 3\.12"):
         find_decoder(MULTIPASS)
+
+
+@pytest.mark.parametrize(
+    ("system", "machine", "without_wheels"),
+    [
+        ("linux", "x86_64", set()),
+        ("darwin", "arm64", set()),
+        ("darwin", "x86_64", {"tesseract-decoder"}),
+        ("win32", "AMD64", {"tesseract-decoder"}),
+        ("linux", "aarch64", {"tesseract-decoder", "mwpf"}),
+    ],
+)
+def test_the_extra_leaves_out_just_the_peers_that_have_no_wheel(system, machine, without_wheels):
+    project = tomllib.loads((pathlib.Path(__file__).parents[2] / "pyproject.toml").read_text())["project"]
+    peers = map(Requirement, project["optional-dependencies"]["peers"])
+    platform = {"sys_platform": system, "platform_machine": machine}
+    assert {
+        peer.name for peer in peers if peer.marker and not peer.marker.evaluate(platform)
+    } == without_wheels

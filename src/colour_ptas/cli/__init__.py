@@ -6,12 +6,12 @@ imported only when it runs. One that sets ``PASSES_ON`` gets the flags it does n
 
 import argparse
 import importlib
-import importlib.metadata
 import os
 import sys
 import warnings
 from collections.abc import Sequence
 
+from colour_ptas import __version__
 from colour_ptas.cli import watchdog
 from colour_ptas.cli.messages import PROGRAM, explain, say, show_warning
 
@@ -91,8 +91,7 @@ def _overview() -> argparse.ArgumentParser:
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.add_argument("command", choices=COMMANDS, metavar="COMMAND", help=argparse.SUPPRESS)
-    version = importlib.metadata.version("colour-ptas")
-    parser.add_argument("--version", action="version", version=f"{PROGRAM} {version}")
+    parser.add_argument("--version", action="version", version=f"{PROGRAM} {__version__}")
     return parser
 
 

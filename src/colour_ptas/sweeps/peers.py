@@ -22,6 +22,8 @@ class _Peer(NamedTuple):
         return {name: decoder for name, decoder in offered.items() if name.startswith(self.prefix)}
 
 
+_TESSERACT_PLATFORMS = " The extra has Tesseract only on x86-64 Linux and Apple silicon."
+
 # A name belongs to the first peer whose prefix it has.
 _PEERS = (
     _Peer("chromobius", "chromobius", lambda module: module.sinter_decoders()),
@@ -29,10 +31,21 @@ _PEERS = (
         "multi_pass_sinter_decoders",
         "tesseract-long-beam-multipass",
         lambda module: module.get_sinter_decoders(),
-        needs=" It needs Python 3.12 or later, and a tesseract-decoder from October 2026 or later.",
+        needs=_TESSERACT_PLATFORMS
+        + " It needs Python 3.12 or later, and a tesseract-decoder from October 2026 or later.",
     ),
-    _Peer("tesseract_decoder", "tesseract", lambda module: module.make_tesseract_sinter_decoders_dict()),
-    _Peer("mwpf", "mw_parity_factor", lambda _: sinter.BUILT_IN_DECODERS),
+    _Peer(
+        "tesseract_decoder",
+        "tesseract",
+        lambda module: module.make_tesseract_sinter_decoders_dict(),
+        needs=_TESSERACT_PLATFORMS,
+    ),
+    _Peer(
+        "mwpf",
+        "mw_parity_factor",
+        lambda _: sinter.BUILT_IN_DECODERS,
+        needs=" On Arm Linux the extra leaves it out: install Rust, and run pip install mwpf.",
+    ),
     _Peer("stimbposd", "bposd", lambda module: module.sinter_decoders()),
     _Peer("ldpc", "bplsd", lambda _: {"bplsd": BpLsd()}),
     _Peer("relay_bp.stim", "relay-bp", lambda module: module.sinter_decoders(), "relay"),
