@@ -14,7 +14,7 @@ INTRODUCTION = """\
 These are all the public names of `colour_ptas`. [Using the decoder](usage.md) shows them at work.
 `python docs/make_api.py` makes this page from the docstrings, and a test fails if it is out of date.
 
-The examples assume:
+`colour_ptas.__version__` is the package's version, as text. The examples assume:
 
 ```python
 >>> import numpy as np
@@ -58,8 +58,10 @@ def section(name: str) -> Iterator[str]:
         yield signature(name, public)
     yield from paragraphs(public)
     if inspect.isclass(public):
+        # The class's own docstring describes its fields. A default value has only that of its type.
+        fields = inspect.get_annotations(public)
         for member_name in vars(public):
-            if not member_name.startswith("_"):
+            if not member_name.startswith("_") and member_name not in fields:
                 member = getattr(public, member_name)
                 yield f"### `{name}.{member_name}`"
                 if callable(member):

@@ -51,6 +51,8 @@ def test_links_lead_to_files(page):
 def test_the_api_page_is_made_from_todays_docstrings():
     made = runpy.run_path(str(ROOT / "docs/make_api.py"))["page"]()
     assert all(f"## `{name}`" in made for name in colour_ptas.__all__)
+    assert tuple.__doc__.splitlines()[0] not in made
+    assert made.count("- `covered_weights`: ") == 2
     assert (ROOT / "docs/api.md").read_text("utf-8") == made, "Run python docs/make_api.py"
 
 

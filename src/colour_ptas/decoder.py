@@ -2,6 +2,7 @@
 
 import dataclasses
 import inspect
+import threading
 import warnings
 from collections.abc import Callable
 from typing import Any
@@ -52,7 +53,7 @@ class Decoder:
             )
         self._lines, self._options = lines, options
         self._routes = Routes(lines, options)
-        self._has_warned = False
+        self._warned = threading.Event()  # The twin below shares this object, so the two warn once in all.
         if self.decode_returns_observables:
             # qLDPC takes any object with these methods as predicting observables, so only such a decoder has
             # them. They are bound to a twin, since a reference cycle would delay freeing the routes' memory.
@@ -141,10 +142,12 @@ class Decoder:
 
     @property
     def num_detectors(self) -> int:
+        """The number of bits in a syndrome."""
         return model_of(self).num_detectors
 
     @property
     def num_observables(self) -> int:
+        """The number of bits in a prediction."""
         return model_of(self).num_observables
 
     @property
@@ -199,7 +202,7 @@ class Decoder:
 
         def predict(chunk: Chunk) -> NDArray:
             flips, unproved = route.predict(chunk.packed, chunk.weights)
-            if not self._has_warned and any(True for _ in unproved):
+            if not self._warned.is_set() and any(True for _ in unproved):
                 self._warn()
             flips ^= chunk.default_flips
             return pack(flips) if bit_packed_predictions else flips
@@ -236,7 +239,7 @@ class Decoder:
             weight[chunk.rows], bound[chunk.rows], proved[chunk.rows] = route.appraise(
                 answer, chunk.weights, options.epsilon
             )
-            if options.seeks_proofs and not self._has_warned and not proved[chunk.rows].all():
+            if options.seeks_proofs and not self._warned.is_set() and not proved[chunk.rows].all():
                 self._warn()
             observables[chunk.rows] = total_flips(chosen, route.model.flips) ^ chunk.default_flips
             errors = np.zeros((len(chosen), self.num_errors), dtype=bool)
@@ -310,7 +313,7 @@ class Decoder:
         )
 
     def _warn(self) -> None:
-        self._has_warned = True
+        self._warned.set()
         message = (
             f"A shot was not proved within 1 + {self._options.epsilon:g} of the minimum weight, so its "
             "correction is heuristic. Count such shots with solve_batch or 'ptas-audit', which try harder "

@@ -90,12 +90,19 @@ def test_describe_and_one_warning_say_that_corrections_are_heuristic(decoder):
     unproved = SHOTS[~decoder.solve_batch(SHOTS).proved]
     calls = {"decode": unproved[0], "solve": unproved[0], "decode_batch": unproved, "solve_batch": unproved}
     for method, shots in calls.items():
-        decoder._has_warned = False
+        decoder._warned.clear()
         with warnings.catch_warnings(record=True, action="always") as caught:
             getattr(decoder, method)(shots)
             getattr(decoder, method)(shots)
         assert [(warning.category, warning.filename) for warning in caught] == [(UnprovedWarning, __file__)]
         assert "heuristic" in str(caught[0].message)
+    # qLDPC's names for the methods share the decoder's one warning, whichever is called first.
+    for order in (1, -1):
+        decoder._warned.clear()
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            for method in (decoder.decode_batch, decoder.decode_observables_batch)[::order]:
+                method(unproved)
+        assert [(warning.category, warning.filename) for warning in caught] == [(UnprovedWarning, __file__)]
 
 
 @pytest.mark.parametrize("seed", range(6))

@@ -196,7 +196,7 @@ def test_half_of_a_logical_is_corrected_and_proved(distance, pauli):
 def test_no_floor_on_a_large_code():
     circuit = colour_ptas.code_capacity_circuit(151, 0.08)
     decoder, (shots, flips) = Decoder.from_stim_circuit(circuit), sampled(circuit, 200)
-    decoder._has_warned = True
+    decoder._warned.set()
     assert (decoder.decode_batch(shots) == flips).all()
 
 
@@ -219,7 +219,9 @@ def test_quiet_shots_get_the_exact_dps_flips_whether_settled_or_solved(distance,
 @pytest.mark.parametrize("distances", [[41], [9, 41]])
 def test_decode_batch_agrees_with_solve_batch_on_quiet_and_loud_shots_past_the_dp(distances):
     codes = [triangle(distance).check_matrix for distance in distances]
-    checks = scipy.sparse.block_diag([*codes, np.zeros((1, 0))], format="csc")  # one idle detector
+    # The last detector repeats the one before it, so that only a rung can see that they disagree.
+    checks = scipy.sparse.block_diag(codes, format="csr")
+    checks = scipy.sparse.vstack([checks, checks[-1:]], format="csc")
     flips = scipy.sparse.block_diag([np.ones((1, code.shape[1])) for code in codes])
     errors = np.random.default_rng(6).random((48, checks.shape[1])) < np.resize([0, 0.003, 0.04], (48, 1))
     errors[-6:] = False
@@ -229,7 +231,7 @@ def test_decode_batch_agrees_with_solve_batch_on_quiet_and_loud_shots_past_the_d
     found = decoder.solve_batch(shots).observables
     assert (decoder.decode_batch(shots) == found).all()
     assert (found[:, -1] == oracles.syndromes_of(flips, errors)[:, -1]).all()
-    shots[19, -1] = True
+    shots[19, -1] ^= True
     for method in (decoder.decode_batch, decoder.solve_batch):
         with pytest.raises(ValueError, match=r"shot 19\."):
             method(shots)
