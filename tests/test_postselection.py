@@ -4,9 +4,10 @@ import sinter
 import stim
 
 import colour_ptas
-from colour_ptas import Decoder, PtasDecoder
+from colour_ptas import PtasDecoder
 from colour_ptas.model.shots import pack
 
+from support import oracles
 from support.random_models import sampled
 
 STEANE = colour_ptas.code_capacity_circuit(3, 0.1)
@@ -15,6 +16,11 @@ STEANE = colour_ptas.code_capacity_circuit(3, 0.1)
 def predictions(circuit, shots, **options):
     compiled = PtasDecoder(**options).compile_decoder_for_dem(dem=circuit.detector_error_model())
     return compiled.decode_shots_bit_packed(bit_packed_detection_event_data=pack(shots))
+
+
+def symptoms(dem, errors):
+    """Have stim say which detectors and observables each set of errors flips."""
+    return dem.compile_sampler().sample(len(errors), recorded_errors_to_replay=errors)[:2]
 
 
 def test_sinter_counts_the_discards_and_the_errors_of_kept_shots():
@@ -32,18 +38,45 @@ def test_sinter_counts_the_discards_and_the_errors_of_kept_shots():
     assert stats.errors / stats.shots == pytest.approx(logical, abs=0.0015)
 
 
+@pytest.mark.parametrize("options", [{}, {"maximum_likelihood": True}])
+def test_shots_are_flagged_by_the_gap_that_a_trellis_gives(options):
+    circuit = colour_ptas.code_capacity_circuit(5, 0.1)
+    dem, shots = circuit.detector_error_model(), sampled(circuit, 64)[0]
+    checks, flips = symptoms(dem, np.eye(dem.num_errors, dtype=bool))
+    # With the observable as one more check, the minimum is the fewest errors in a class.
+    unflipped, flipped = (
+        oracles.trellis_minimum(
+            np.hstack([checks, flips]).T, np.ones(dem.num_errors), np.column_stack([shots, [flip] * 64])
+        )
+        for flip in (0, 1)
+    )
+    gaps = abs(unflipped - flipped)
+    assert set(gaps) == {1, 3, 5}
+    for errors in (0.99, 1.01, 2.99, 3.01, 4.99, 5.01):
+        found = predictions(circuit, shots, min_gap=errors * np.log(9), **options)
+        assert found.dtype == np.uint8
+        assert np.array_equal(found[:, 1], gaps < errors)
+    if not options:  # The likeliest class need not be the lightest.
+        assert np.array_equal(found[:, 0], flipped < unflipped)
+
+
 @pytest.mark.filterwarnings("ignore::colour_ptas.UnprovedWarning")
-@pytest.mark.parametrize(("distance", "options"), [(7, {}), (7, {"maximum_likelihood": True}), (41, {})])
-def test_shots_below_the_gap_are_flagged_and_one_at_it_is_kept(distance, options):
-    circuit = colour_ptas.code_capacity_circuit(distance, 0.07)
-    shots, _ = sampled(circuit, 32)
-    decoder = Decoder.from_stim_circuit(circuit, **options)
-    gaps = decoder.complementary_gap(shots, exact=False)
-    middle = np.sort(gaps)[16]
-    found = predictions(circuit, shots, min_gap=middle, **options)
-    assert found.dtype == np.uint8
-    assert found[:, 1].any()
-    assert np.array_equal(found, np.column_stack([decoder.decode_batch(shots), gaps < middle]))
+def test_past_the_dp_a_string_is_flagged_when_it_covers_about_half_a_side():
+    circuit = colour_ptas.code_capacity_circuit(41, 0.1)
+    dem = circuit.detector_error_model()
+    side = np.flatnonzero(symptoms(dem, np.eye(dem.num_errors, dtype=bool))[1])
+    # The observable's 41 errors are a logical operator, so k of them have a gap of |41 - 2 k| errors.
+    lengths = [1, 5, 20, 21, 36]
+    errors = np.array([np.isin(np.arange(dem.num_errors), side[:length]) for length in lengths])
+    found = predictions(circuit, symptoms(dem, errors)[0], min_gap=10 * np.log(9))
+    assert found[:, 1].tolist() == [0, 0, 1, 1, 0]
+    assert found[[0, 1, 4], 0].tolist() == [1, 1, 1]  # The other 5 errors of the side explain the last shot.
+
+
+def test_a_shot_just_at_the_gap_is_kept():
+    # Either qubit explains the defect, so the gap is exactly 0.
+    tie = stim.Circuit("X_ERROR(0.1) 0 1\nM 0 1\nDETECTOR rec[-1] rec[-2]\nOBSERVABLE_INCLUDE(0) rec[-1]")
+    assert [predictions(tie, np.array([[True]]), min_gap=gap)[0, 1] for gap in (0, 1e-9)] == [0, 1]
 
 
 def test_no_shots_and_no_observables_still_get_the_extra_byte():

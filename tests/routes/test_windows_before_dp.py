@@ -65,8 +65,12 @@ def test_weights_with_no_common_unit_go_straight_to_the_dp():
 
 @pytest.mark.parametrize("method", ["decode_batch", "solve_batch"])
 def test_an_unexplained_shot_keeps_its_number(method):
-    checks = np.pad(bitflip(9), ((0, 1), (0, 0)))
+    # The last detector repeats the first, so that only a rung can see that they disagree.
+    checks = np.vstack([bitflip(9), bitflip(9)[:1]])
+    decoder = Decoder.from_check_matrix(checks, faults_matrix=np.ones((1, 61)))
+    assert "windows of radius" in decoder.describe()
+    # Every other shot has no defect and reaches no rung, so the rungs know shot 7 by another number.
     shots = oracles.sample_syndromes(checks, np.arange(9)[:, None] % 2 * 0.1, 9, 0)[1]
-    shots[7, -1] = True
+    shots[7, -1] ^= True
     with pytest.raises(ValueError, match=r"shot 7\."):
-        getattr(Decoder.from_check_matrix(checks, faults_matrix=np.ones((1, 61))), method)(shots)
+        getattr(decoder, method)(shots)

@@ -1,5 +1,8 @@
 import pytest
 
+from colour_ptas.dp.plan import MAX_ADDITIONS, TooWide
+from colour_ptas.dp.planner import find_plan
+from colour_ptas.model import Model
 from colour_ptas.sweeps import grid
 from colour_ptas.sweeps.grid import Point, find_decoder
 from colour_ptas.sweeps.refusals import early_refusal
@@ -45,8 +48,16 @@ def test_early_refusals_are_those_of_the_decoders(decoder, noise, rounds):
         assert early_refusal(point, rare=False) is None
 
 
-@pytest.mark.parametrize(("noise", "distance"), [("bitflip", 35), ("depolarising", 17)])
-def test_the_documented_reach_is_the_last_distance_let_through(noise, distance):
-    assert early_refusal(Point("ptas", noise, distance, 0.01), rare=True) is None
-    assert early_refusal(Point("ptas", noise, distance + 2, 0.01), rare=True)
-    assert early_refusal(Point("ptas", noise, distance + 2, 0.01), rare=False) is None
+@pytest.mark.parametrize(("noise", "reach"), [("bitflip", 35), ("depolarising", 17)])
+def test_the_documented_reach_is_the_last_distance_that_is_planned_and_let_through(noise, reach):
+    def plan(point):
+        model = Model.from_dem(point.task().detector_error_model)
+        return find_plan(model.checks, model.flips)
+
+    last, past = (Point("ptas", noise, distance, 0.01) for distance in (reach, reach + 2))
+    assert plan(last).additions <= MAX_ADDITIONS
+    assert early_refusal(last, rare=True) is None
+    with pytest.raises(TooWide):
+        plan(past)
+    assert f"past distance {reach}" in early_refusal(past, rare=True)
+    assert early_refusal(past, rare=False) is None
