@@ -31,13 +31,14 @@ RELEASED_SWEEP_IDS = {
     34: "462f8d7d318acf121132c8706a0f271361d345d8c6f49be3a27e8c21052b7956",
 }
 FLAGS = "--circuits", NAME, "--decoders", "restriction", "--processes", 1, "--quiet"
+# Sixteen digits do not fix some of this model's numbers.
 REPEATED = """
 REPEAT 100 {
     X_ERROR[my_error(x) \\C(1)](0.1) 0
-    DEPOLARIZE1(0.000013) 0
+    DEPOLARIZE1[idle](0.2) 0
     MR 0
     SHIFT_COORDS[step](0.1, 0.7)
-    DETECTOR[check](0.866, 2) rec[-1]
+    DETECTOR[check](0.866, 0.30000000000000004) rec[-1]
 }
 OBSERVABLE_INCLUDE(0) rec[-1]
 """
@@ -55,6 +56,9 @@ def circuit_file(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("text", [STEANE, TAGGED, REPEATED], ids=["plain", "tagged", "repeated"])
 def test_every_platform_makes_the_same_portable_id_and_knows_the_strong_ids_of_the_others(text, monkeypatch):
+    dem = task(text).detector_error_model
+    if stim.DetectorErrorModel(str(dem)) != dem:
+        pytest.skip("this stim prints too few digits to stand in for the others")
     portable, known_strong, own_strong = set(), [], set()
     for digits in DIGITS.values():
         print_models_with(digits, monkeypatch)
