@@ -18,7 +18,7 @@ from colour_ptas.model.shots import UnexplainedShot, pack, single_shot, unpack
 from colour_ptas.model.tally import total_flips
 from colour_ptas.options import Likelihood, Offsets, Options
 from colour_ptas.routes.choice import Routes
-from colour_ptas.routes.classes import MAX_CLASS_OBSERVABLES
+from colour_ptas.routes.joint_classes import MAX_CLASS_OBSERVABLES
 from colour_ptas.routes.route import Proving
 from colour_ptas.solutions import Solutions, UnprovedWarning
 

@@ -58,8 +58,9 @@ def check_against_exact(decoder, shots, **per_shot):
     predicted = oracles.as_integers(decoder.decode_batch(shots, **per_shot))
     assert (estimate[np.arange(len(shots)), predicted] == estimate.max(axis=1)).all()
     assert (1 - exact[np.arange(len(shots)), predicted]).sum() <= 1.01 * (1 - exact.max(axis=1)).sum() + 1e-9
-    assert 0 < abs(estimate - exact).max(axis=1).mean() < 0.01
+    assert abs(estimate - exact).max(axis=1).mean() < 0.01
     assert not estimate[exact == 0].any()
+    return abs(estimate - exact).max()
 
 
 @pytest.mark.parametrize("name", MODELS)
@@ -67,7 +68,7 @@ def test_likelihoods_and_corrections_beside_the_exact_dp(name):
     noisy = Noisy(*MODELS[name])
     decoder, (shots, _) = noisy.decoder(**APPROXIMATE), noisy.sample(300)
     assert "Route: strips" in decoder.describe()
-    check_against_exact(decoder, shots)
+    assert check_against_exact(decoder, shots) > 0  # The estimates are not the DP's.
     found, exact = decoder.solve_batch(shots), noisy.decoder(maximum_likelihood=True).solve_batch(shots)
     assert (oracles.syndromes_of(noisy.checks, found.errors) == shots).all()
     assert (oracles.syndromes_of(noisy.flips, found.errors) == decoder.decode_batch(shots)).all()

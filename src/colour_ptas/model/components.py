@@ -1,8 +1,7 @@
 """Independent components of a model."""
 
 import dataclasses
-from collections.abc import Callable
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse
@@ -10,12 +9,11 @@ from numpy.typing import NDArray
 
 from colour_ptas.model.mechanisms import Model, select_rows
 from colour_ptas.model.shots import pack, unpack
-from colour_ptas.model.weight_range import WeightRange
-
-Built = TypeVar("Built")
 
 # Smaller components share a solver, since a call costs more than they do.
 _BUNDLE_MECHANISMS = 64
+# Each observable can double a bundle's logical classes.
+_BUNDLE_OBSERVABLES = 8
 
 
 class Component(NamedTuple):
@@ -45,39 +43,59 @@ class Component(NamedTuple):
         return None if weights is None else weights[:, self.mechanisms]
 
 
-def split_model(model: Model, *, by_class: bool) -> list[Component]:
-    """Split where no detector links mechanisms, nor, if ``by_class``, any observable."""
-    links = scipy.sparse.vstack([model.checks, model.flips], format="csc") if by_class else model.checks
-    components = _components(links)
-    order = np.argsort(components, kind="stable")
-    has_flips = np.diff(model.flips.indptr) > 0
-    groups: list[NDArray[np.intp]] = []
-    bundle = order[:0]
-    for members in np.split(order, np.flatnonzero(np.diff(components[order])) + 1):
-        if len(members) >= _BUNDLE_MECHANISMS or (by_class and has_flips[members].any()):
-            groups.append(members)
-        elif len(bundle := np.union1d(bundle, members)) >= _BUNDLE_MECHANISMS:
-            groups.append(bundle)
-            bundle = order[:0]
-    groups += [bundle] if len(bundle) else []
-    return [sub_model(model, members) for members in groups]
+def split_model(model: Model) -> list[list[Component]]:
+    """Split a model where no detector links its mechanisms, into groups that share no observable."""
+    connected, linked = _labels(model.checks), _labels(_symptoms(model))
+    groups: list[list[NDArray[np.intp]]] = [[]]
+    for members in _members(linked):
+        if len(pieces := _members(connected[members])) == 1:
+            groups[0].append(members)
+        else:
+            groups.append(_bundled(model, [members[piece] for piece in pieces], _BUNDLE_OBSERVABLES))
+    alone = [[members] for members in _bundled(model, groups[0], _BUNDLE_OBSERVABLES)]
+    return [[sub_model(model, members) for members in group] for group in alone + groups[1:]]
 
 
-def build_for_components(
-    model: Model, build: Callable[[Model], Built], *, by_class: bool
-) -> list[tuple[Component, Built]]:
-    """Pair each component with what ``build`` makes of its model, once its weights are in range."""
-    return [
-        (component, build(WeightRange.in_range(component.model)))
-        for component in split_model(model, by_class=by_class)
-    ]
+def linked_components(model: Model) -> list[Component]:
+    """Split a model only where neither a detector nor an observable links its mechanisms."""
+    return [sub_model(model, each) for each in _bundled(model, _members(_labels(_symptoms(model))), 0)]
 
 
-def _components(links: scipy.sparse.csc_array) -> NDArray[np.int32]:
+def _symptoms(model: Model) -> scipy.sparse.csc_array:
+    return scipy.sparse.vstack([model.checks, model.flips], format="csc")
+
+
+def _labels(links: scipy.sparse.csc_array) -> NDArray[np.int32]:
+    """Label the sets of columns that rows connect."""
     from scipy.sparse.csgraph import connected_components
 
     graph = scipy.sparse.block_array([[None, links.T], [links, None]])
     return connected_components(graph, directed=False)[1][: links.shape[1]]
+
+
+def _members(labels: NDArray[np.int32]) -> list[NDArray[np.intp]]:
+    order = np.argsort(labels, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(labels[order])) + 1) if len(order) else []
+
+
+def _bundled(model: Model, sets: list[NDArray[np.intp]], most_observables: int) -> list[NDArray[np.intp]]:
+    """Join small sets of mechanisms, as long as they flip few observables in all."""
+    starts, rows = model.flips.indptr, model.flips.indices
+    bundles, bundle, flipped = [], list[int](), set[int]()
+    for members in sets:
+        is_small = len(members) < _BUNDLE_MECHANISMS
+        own = (
+            {row for each in members for row in rows[starts[each] : starts[each + 1]]} if is_small else set()
+        )
+        if not is_small or len(own) > most_observables:
+            bundles.append(members)
+            continue
+        if len(bundle) >= _BUNDLE_MECHANISMS or len(flipped | own) > most_observables:
+            bundles.append(np.sort(bundle))
+            bundle, flipped = [], set()
+        bundle += members.tolist()
+        flipped |= own
+    return [*bundles, np.sort(bundle)] if bundle else bundles
 
 
 def sub_model(model: Model, mechanisms: NDArray[np.intp]) -> Component:

@@ -88,7 +88,9 @@ class Routes:
 
     def _build(self, model: Model) -> Route:
         if self._options.maximum_likelihood:
-            return self._classes_of(model, _cheapest if self._options.approximate else _exact)
+            route = self._classes_of(model, _cheapest if self._options.approximate else _exact)
+            route.predict(np.zeros((1, (model.num_detectors + 7) // 8), np.uint8), None)  # refuses early
+            return route
         if self._options.portals is None:
             return self._lightest(model)
         from colour_ptas.routes.portals import PortalRoute

@@ -1,27 +1,29 @@
 """Logical classes compared: maximum likelihood, class probabilities and the complementary gap."""
 
+import functools
 from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
 
 from colour_ptas.dp.exact import ExactSolver
-from colour_ptas.dp.plan import MAX_ADDITIONS, TooWide, describe_plans
+from colour_ptas.dp.plan import MAX_ADDITIONS, describe_plans
 from colour_ptas.dp.planner import find_plan
 from colour_ptas.model import Model
-from colour_ptas.model.components import Component, build_for_components
+from colour_ptas.model.components import Component, linked_components, split_model
 from colour_ptas.model.shots import ShotWeights, UnexplainedShot, pack
 from colour_ptas.model.tally import total_weights
 from colour_ptas.model.weight_range import WeightRange
+from colour_ptas.routes.joint_classes import JointClasses, check_class_count
 from colour_ptas.routes.route import Answer, Prediction, Proving, Route
 from colour_ptas.runtime import portable_math
 from colour_ptas.strips.solver import StripSolver
 
-MAX_CLASS_OBSERVABLES = 12
 _MAX_LOG_ODDS = 1e300
 
 ClassSolver = ExactSolver | StripSolver
 ClassSolvers = list[tuple[Component, ExactSolver]]
+Group = list[tuple[Component, ClassSolver]]
 
 
 class ClassRoute(Route):
@@ -29,50 +31,71 @@ class ClassRoute(Route):
 
     def __init__(self, model: Model, solver_of: Callable[[Model], ClassSolver]) -> None:
         super().__init__(model)
-        self._components = build_for_components(model, solver_of, by_class=True)
+        self._groups = [
+            [(component, solver_of(WeightRange.in_range(component.model))) for component in group]
+            for group in split_model(model)
+        ]
+        self._components = [pair for group in self._groups for pair in group]
+
+    @functools.cached_property
+    def _joint(self) -> list[tuple[Group, JointClasses]]:
+        return [
+            (
+                group,
+                JointClasses([(component.observables, solver.class_flips) for component, solver in group]),
+            )
+            for group in self._groups
+        ]
 
     def solve(
         self, syndromes: NDArray[np.bool_], weights: ShotWeights, proving: Proving = Proving.FULL
     ) -> Answer:
         chosen = np.zeros((len(syndromes), self.model.num_mechanisms), dtype=bool)
         excess = np.zeros(len(syndromes))
-        for component, solver in self._components:
-            packed = pack(own := component.own_defects(syndromes))
-            scaled = WeightRange(component.model, component.own_weights(weights))
-            surprisals = _possible(solver.class_surprisals(packed, _log_odds(component, weights)))
-            likeliest = surprisals.argmin(axis=1)
-            chosen[:, component.mechanisms] = solver.solve(own, scaled.weights, likeliest)
-            if isinstance(solver, ExactSolver):
-                lightest = solver.class_weights(packed, scaled.weights)
-                excess += scaled.unscaled_excess(
-                    lightest[np.arange(len(own)), likeliest] - lightest.min(axis=1)
-                )
-            else:  # strips give no lower bound
-                own_weights = component.model.weights if weights is None else weights[:, component.mechanisms]
-                excess += total_weights(chosen[:, component.mechanisms], own_weights)
+        for group, joint in self._joint:
+            classes = [self._surprisals(group, joint, pack(syndromes), weights)[1].argmin(axis=1)]
+            ranges = [WeightRange(component.model, component.own_weights(weights)) for component, _ in group]
+            if len(group) > 1:
+                tables = [
+                    scaled.unscaled(
+                        solver.class_weights(pack(component.own_defects(syndromes)), scaled.weights)
+                    )
+                    for (component, solver), scaled in zip(group, ranges, strict=True)
+                ]
+                classes = joint.lightest_classes(tables, classes[0])
+            for (component, solver), scaled, likeliest in zip(group, ranges, classes, strict=True):
+                own = component.own_defects(syndromes)
+                chosen[:, component.mechanisms] = solver.solve(own, scaled.weights, likeliest)
+                if isinstance(solver, ExactSolver):
+                    lightest = solver.class_weights(pack(own), scaled.weights)
+                    excess += scaled.unscaled_excess(
+                        lightest[np.arange(len(own)), likeliest] - lightest.min(axis=1)
+                    )
+                else:  # strips give no lower bound
+                    excess += total_weights(chosen[:, component.mechanisms], _log_odds(component, weights))
         return Answer(chosen, excess)
 
     def predict(self, packed: NDArray[np.uint8], weights: ShotWeights) -> Prediction:
         flips = np.zeros((len(packed), self.model.num_observables), dtype=bool)
-        for component, solver in self._components:
-            base, surprisals = self._surprisals(component, solver, packed, weights)
-            flips[:, component.observables] = base ^ solver.class_flips[surprisals.argmin(axis=1)]
+        for group, joint in self._joint:
+            base, surprisals = self._surprisals(group, joint, packed, weights)
+            flips[:, joint.observables] = base ^ joint.class_flips[surprisals.argmin(axis=1)]
         return Prediction(flips)
 
     def probabilities(self, packed: NDArray[np.uint8], weights: ShotWeights) -> NDArray[np.float64]:
         """Return the chance of each pattern of flips, indexed with observable ``i`` as bit ``i``."""
-        patterns, joint = np.zeros((len(packed), 1), dtype=np.int64), np.ones((len(packed), 1))
-        for component, solver in self._components:
-            base, surprisals = self._surprisals(component, solver, packed, weights)
+        patterns, chances = np.zeros((len(packed), 1), dtype=np.int64), np.ones((len(packed), 1))
+        for group, joint in self._joint:
+            base, surprisals = self._surprisals(group, joint, packed, weights)
             odds = portable_math.exp(surprisals.min(axis=1, keepdims=True) - surprisals)
-            bits = 1 << component.observables
-            own = (base @ bits)[:, None] ^ solver.class_flips @ bits
+            bits = 1 << joint.observables
+            own = (base @ bits)[:, None] ^ joint.class_flips @ bits
             patterns = (patterns[:, :, None] | own[:, None]).reshape(len(packed), -1)
-            joint = (joint[:, :, None] * (odds / odds.sum(axis=1, keepdims=True))[:, None]).reshape(
+            chances = (chances[:, :, None] * (odds / odds.sum(axis=1, keepdims=True))[:, None]).reshape(
                 len(packed), -1
             )
         probabilities = np.zeros((len(packed), 1 << self.model.num_observables))
-        np.put_along_axis(probabilities, patterns, joint, axis=1)
+        np.put_along_axis(probabilities, patterns, chances, axis=1)
         return probabilities
 
     def gap(self, packed: NDArray[np.uint8], weights: ShotWeights) -> NDArray[np.float64]:
@@ -101,24 +124,24 @@ class ClassRoute(Route):
         ]
 
     def _surprisals(
-        self, component: Component, solver: ClassSolver, packed: NDArray[np.uint8], weights: ShotWeights
+        self, group: Group, joint: JointClasses, packed: NDArray[np.uint8], weights: ShotWeights
     ) -> tuple[NDArray[np.bool_], NDArray[np.float64]]:
-        own = component.own_bits(packed, self.model.num_detectors)
-        return solver.base_flips(own), _possible(solver.class_surprisals(own, _log_odds(component, weights)))
+        base, tables = np.zeros((len(packed), self.model.num_observables), dtype=bool), []
+        for component, solver in group:
+            own = component.own_bits(packed, self.model.num_detectors)
+            base[:, component.observables] ^= solver.base_flips(own)
+            tables.append(_possible(solver.class_surprisals(own, _log_odds(component, weights))))
+        return base[:, joint.observables], joint.surprisals(tables)
 
 
 def class_solvers(model: Model) -> ClassSolvers:
     """Split a model where no detector or observable links it, and plan each component. Raises `TooWide`."""
-    return build_for_components(model, exact_solver, by_class=True)
+    return [(each, exact_solver(WeightRange.in_range(each.model))) for each in linked_components(model)]
 
 
 def exact_solver(model: Model, max_additions: int = MAX_ADDITIONS) -> ExactSolver:
     plan = find_plan(model.checks, model.flips, max_additions=max_additions)
-    if len(plan.classes) > MAX_CLASS_OBSERVABLES:
-        raise TooWide(
-            f"The model has 2^{len(plan.classes)} linked classes; the limit is 2^{MAX_CLASS_OBSERVABLES}. "
-            "With a check matrix, pass the logical operators as faults_matrix."
-        )
+    check_class_count(len(plan.classes))
     return ExactSolver(model.checks, model.flips, model.weights, plan)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from colour_ptas.model import Model
-from colour_ptas.model.components import build_for_components
+from colour_ptas.model.components import split_model
 from colour_ptas.model.shots import ShotWeights, unpack
 from colour_ptas.model.weight_range import WeightRange
 from colour_ptas.routes.route import Answer, Prediction, Proving, Route
@@ -18,7 +18,11 @@ class ComponentsRoute(Route):
     def __init__(self, model: Model, epsilon: float, route_of: Callable[[Model], Route]) -> None:
         super().__init__(model)
         self._epsilon = epsilon
-        self._routes = build_for_components(model, route_of, by_class=False)
+        self._routes = [
+            (each, route_of(WeightRange.in_range(each.model)))
+            for group in split_model(model)
+            for each in group
+        ]
 
     def solve(
         self, syndromes: NDArray[np.bool_], weights: ShotWeights, proving: Proving = Proving.FULL

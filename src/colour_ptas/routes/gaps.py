@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from colour_ptas.dp.exact import ExactSolver
 from colour_ptas.model import Model
-from colour_ptas.model.components import build_for_components
+from colour_ptas.model.components import split_model
 from colour_ptas.model.shots import ShotWeights, pack, unpack
 from colour_ptas.model.weight_range import WeightRange
 from colour_ptas.routes.classes import ClassSolver, exact_gap
@@ -22,9 +22,11 @@ class GapEstimator:
 
     def __init__(self, route: Route, solver_of: Callable[[Model], ClassSolver]) -> None:
         self.model, self._route = route.model, route
-        self._components = build_for_components(
-            route.model, lambda own: _method(own, solver_of), by_class=True
-        )
+        self._components = [
+            (each, _method(WeightRange.in_range(each.model), solver_of))
+            for group in split_model(route.model)
+            for each in group
+        ]
 
     def gap(self, packed: NDArray[np.uint8], weights: ShotWeights) -> NDArray[np.float64]:
         syndromes = unpack(packed, self.model.num_detectors)

@@ -44,7 +44,7 @@ class Challengers:
     ) -> None:
         self._corrections = corrections
         self._nets, totals = nets.cheapest(corrections, odds.steps, shots % len(odds.steps))
-        # A logical is one net or the sum of two, as where X and Z strings lie apart. Class 0 has the empty net.
+        # A logical is one net or the sum of two, such as an X and a Z string. Class 0 has the empty net.
         classes, rows = np.arange(totals.shape[1]), np.arange(len(shots))[:, None]
         totals[~self._nets.any(axis=2) & (classes > 0), 0] = np.inf
         self._moves = leaders[:, None] ^ classes

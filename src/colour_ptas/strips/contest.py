@@ -11,13 +11,17 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from colour_ptas.runtime.jit import kernel
 from colour_ptas.strips.challenge import Challengers
 from colour_ptas.strips.nets import Nets
-from colour_ptas.strips.runs import Odds, Run, Sweeper, seeded
+from colour_ptas.strips.runs import STEPS, Odds, Run, Sweeper, seeded
 
 # Two runs agree if their logs differ by less than this times the fourth root of the qubits, since a run errs
 # most along a string that crosses the code. A run that falls further short is stuck.
 _AGREEMENT = 0.35
+
+# For each of some jobs, its class's log likelihood and an error set in that class.
+Estimates = tuple[NDArray[np.float64], NDArray[np.uint8]]
 
 
 class Stage(NamedTuple):
@@ -66,6 +70,7 @@ class Contest:
         self.is_open = np.ones(self.corrections.shape[:2], dtype=bool) if is_open is None else is_open.copy()
         self._logs = np.where(self.is_open & ~self.contested, 0, -np.inf)
         self._is_agreed = np.zeros_like(self.is_open)
+        self._gains = np.zeros_like(self._logs)  # from seeded runs, since the class's last fresh run
 
     @property
     def contested(self) -> NDArray[np.bool_]:
@@ -82,14 +87,25 @@ class Contest:
 
     def hold(self, stages: tuple[Stage, ...]) -> "Contest":
         for number, (run, margin, needs_agreement) in enumerate(stages):
+            if not self.contested.any():
+                break
             lead = margin * self._size * self._odds.typical[:, None]
             self._run_afresh(run, 2 * number, self.contested)
             if needs_agreement:
                 is_winning = self._trailing(lead).any(axis=1, keepdims=True) & self._is_leader()
                 self._run_afresh(run, 2 * number + 3, is_winning & ~self._is_agreed)
-            self._challenge(run, np.flatnonzero(self._trailing(lead).any(axis=1)))
-            is_sure = self._is_agreed[self._is_leader()] | (not needs_agreement)
-            self.is_open &= ~(self._trailing(lead) & is_sure[:, None])
+            shots = np.flatnonzero(self._trailing(lead).any(axis=1))
+            self._challenge(run, shots, self.leaders[shots])
+            if needs_agreement:
+                # A class that a seeded run has raised was stuck, and may be short by as much again.
+                is_agreed = self._is_agreed[self._is_leader()][:, None]
+                self.is_open &= ~(self._trailing(lead + self._gains) & is_agreed)
+            else:
+                self.is_open &= ~self._trailing(lead)
+        # Where every run of every class was stuck, the way out can lead through a class that trails.
+        for rival in range(self.is_open.shape[1]):
+            shots = np.flatnonzero(self.contested[:, rival] & ~self._is_agreed[self._is_leader()])
+            self._challenge(run, shots, np.full(len(shots), rival))
         return self
 
     def _is_leader(self) -> NDArray[np.bool_]:
@@ -99,30 +115,30 @@ class Contest:
         return self.is_open & (self._logs < self._logs[self._is_leader()][:, None] - lead)
 
     def _run_afresh(self, run: Run, number: int, wanted: NDArray[np.bool_]) -> None:
-        places = np.nonzero(wanted)
-        earlier, corrections = self._logs[places], self.corrections[places]
-        self._logs[places], self.corrections[places] = self._sweeper.run(
-            run, number, corrections, self._odds, places[0]
-        )
+        shots, classes = places = np.nonzero(wanted)
+        earlier, given = self._logs[places], self.corrections[places]
+        self._logs[places], found = self._sweeper.run(run, number, given, self._odds, shots)
         self._is_agreed[places] = abs(self._logs[places] - earlier) < self._tolerance
-        self._test_claims(run, *places, earlier, corrections)
+        self._gains[places] = 0
+        claims, self.corrections[places] = self._with_floor(earlier, given, found, shots)
+        self._test_claims(run, shots, classes, claims, self.corrections[places])
 
-    def _challenge(self, run: Run, shots: NDArray[np.intp]) -> None:
-        """Challenge the leaders of some shots, and then any class that takes the lead."""
+    def _challenge(self, run: Run, shots: NDArray[np.intp], defenders: NDArray[np.intp]) -> None:
+        """Challenge one class of each of some shots, and then any class that takes the lead."""
         while len(shots):
-            leaders = self.leaders[shots]
-            found = Challengers(self._nets, self.corrections[shots, leaders], leaders, self._odds, shots)
+            before = self._logs[shots]
+            found = Challengers(self._nets, self.corrections[shots, defenders], defenders, self._odds, shots)
             # A challenger that is not close gets no run. Its weight still shows that the class is so likely.
             typical = self._odds.typical[shots % len(self._odds.typical), None]
-            least = self._logs[shots, leaders, None] - found.excess * typical
+            least = self._logs[shots, defenders, None] - found.excess * typical
             is_distant = self.is_open[shots] & ~found.is_close
-            self._logs[shots] = np.maximum(self._logs[shots], np.where(is_distant, least, -np.inf))
+            self._logs[shots] = np.maximum(before, np.where(is_distant, least, -np.inf))
             rows, classes = np.nonzero(self.is_open[shots] & found.is_close)
-            claims, seeds = self._sweeper.run(
-                self._sweeper.cheapest_seeded, 1, found.seeds(rows, classes), self._odds, shots[rows]
-            )
-            self._test_claims(run, shots[rows], classes, claims, seeds)
-            shots = shots[self.leaders[shots] != leaders]
+            polished = self._polish(self._sweeper.cheapest_seeded, found.seeds(rows, classes), shots[rows])
+            self._test_claims(run, shots[rows], classes, *polished)
+            leaders = self.leaders[shots]
+            has_risen = self._logs[shots, leaders] > before[np.arange(len(shots)), leaders]
+            shots, defenders = shots[has_risen], leaders[has_risen]
 
     def _test_claims(
         self,
@@ -135,8 +151,45 @@ class Contest:
         """Where a class is claimed to be clearly likelier than it stands, run it from the claim's seed."""
         disputed = np.flatnonzero(claims > self._logs[shots, classes] + self._tolerance)
         shots, classes = shots[disputed], classes[disputed]
-        logs, corrections = self._sweeper.run(seeded(run.orders[-1]), 1, seeds[disputed], self._odds, shots)
+        logs, corrections = self._polish(seeded(run.orders[-1]), seeds[disputed], shots)
         was_stuck = logs > self._logs[shots, classes]
         places = shots[was_stuck], classes[was_stuck]
+        self._gains[places] += logs[was_stuck] - self._logs[places]
         self._logs[places], self.corrections[places] = logs[was_stuck], corrections[was_stuck]
         self._is_agreed[places] = False
+
+    def _polish(self, run: Run, seeds: NDArray[np.uint8], shots: NDArray[np.intp]) -> Estimates:
+        logs, found = self._sweeper.run(run, 1, seeds, self._odds, shots)
+        return self._with_floor(logs, seeds, found, shots)
+
+    def _with_floor(
+        self,
+        logs: NDArray[np.float64],
+        given: NDArray[np.uint8],
+        found: NDArray[np.uint8],
+        shots: NDArray[np.intp],
+    ) -> Estimates:
+        """Take the lighter of two error sets. Whatever a run says, their class is as likely as that one."""
+        rows, steps = shots % len(self._odds.steps), np.empty(len(shots))
+        _keep_lighter(self._odds.steps, rows, given, found, steps)
+        return np.maximum(logs, -steps / STEPS * self._odds.typical[rows]), found
+
+
+@kernel
+def _keep_lighter(
+    weights: NDArray[np.uint8],
+    rows: NDArray[np.intp],
+    given: NDArray[np.uint8],
+    found: NDArray[np.uint8],
+    totals: NDArray[np.float64],
+) -> None:
+    """Replace each row of ``found`` by that of ``given`` if it is heavier, and write its weight."""
+    for job in range(len(rows)):
+        own, before, after = weights[rows[job]], 0, 0
+        for qubit in range(len(own)):
+            before += own[qubit, given[job, qubit]]
+            after += own[qubit, found[job, qubit]]
+        if before < after:
+            for qubit in range(len(own)):
+                found[job, qubit] = given[job, qubit]
+        totals[job] = min(before, after)

@@ -180,8 +180,9 @@ def _find_nets(
                 for member in members[:size]:
                     if member < qubits:
                         nets[row, its_class, member] ^= search.pauli
-                        totals[row, its_class, 0] += costs[member, corrections[row, member]]
-                        totals[row, its_class, 1] += costs[member, 0]
+                        sign = 1.0 if nets[row, its_class, member] else -1.0  # Crossing strings cancel.
+                        totals[row, its_class, 0] += sign * costs[member, corrections[row, member]]
+                        totals[row, its_class, 1] += sign * costs[member, 0]
 
 
 @helper

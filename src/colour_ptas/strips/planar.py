@@ -60,7 +60,7 @@ class PlanarCode:
                 "a stabiliser flips an observable (with a check matrix, pass the logicals as faults_matrix)"
             )
         if csgraph.connected_components(neighbours(self.checks))[0] > 1:
-            raise NotPlanar("one of its observables spans separate codes")
+            raise NotPlanar("its checks form separate codes")
         self.strips = find_strips(self.checks)
         if not self.strips:
             raise NotPlanar("its checks do not lie in rows, as on a torus")

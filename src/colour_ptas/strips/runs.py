@@ -25,18 +25,18 @@ class Run(NamedTuple):
         hot_weights: The mean weight of an error in the first sweeps. A run that starts cold leaves walls
             between domains of spins, which later sweeps keep. Spins order at a weight of about 1.3, or
             1.6 with four values.
-        spin_odds: What the first messages give each spin's values but 0. Below 1 the run is *seeded*: it
-            starts from the error set that it is given, and needs no hot sweeps.
+        spin_weight: What the first messages charge for a spin that is not 0, in typical errors. Above 0
+            the run is *seeded*: it starts from the error set that it is given, and needs no hot sweeps.
     """
 
     orders: tuple[int, ...]
     hot_weights: tuple[float, ...] = ()
-    spin_odds: float = 1
+    spin_weight: float = 0
 
 
 def seeded(order: int) -> Run:
     """Return the run that polishes a seed. Its first sweep only replaces the seed's messages."""
-    return Run((order, order), spin_odds=0.05)
+    return Run((order, order), spin_weight=1.5)
 
 
 class Odds(NamedTuple):
@@ -108,14 +108,14 @@ class Sweeper:
         powers[:, : len(run.hot_weights)] = run.hot_weights / np.maximum(
             odds.coupling[:, None], run.hot_weights
         )
-        jobs = Jobs(errors.copy(), shots % len(odds.odds), odds.odds, powers)
+        spin_odds = portable_math.exp(-run.spin_weight * odds.typical).astype(np.float32)
+        jobs = Jobs(errors.copy(), shots % len(odds.odds), odds.odds, powers, spin_odds)
         likelihoods = np.empty((len(shots), 2))
         run_sweeps(
             tuple(range(self.values)),
             layout,
             np.array(run.orders),
             number % 2 == 0,
-            float(run.spin_odds),
             jobs,
             Scratch.of(layout, self.values, run.orders[-1]),
             likelihoods,

@@ -41,15 +41,17 @@ class Jobs(NamedTuple):
 
     Attributes:
         errors: Shape ``(jobs, qubits)``: an error set of each job's class. A run replaces it by a likely one.
-        rows: Each job's row of ``odds`` and ``powers``.
+        rows: Each job's row of the other arrays.
         odds: Shape ``(rows, qubits, values)``: the relative probability of each value, at most 1.
         powers: Shape ``(rows, sweeps)``: the power to which each sweep but the last raises the odds.
+        spin_odds: Shape ``(rows,)``: what the first messages give every value of a spin but 0.
     """
 
     errors: NDArray[np.uint8]
     rows: NDArray[np.intp]
     odds: NDArray[np.float32]
     powers: NDArray[np.float32]
+    spin_odds: NDArray[np.float32]
 
 
 class Scratch(NamedTuple):
@@ -86,21 +88,22 @@ def run_sweeps(
     layout: Layout,
     orders: NDArray[np.int64],
     downwards: bool,
-    spin_odds: float,
     jobs: Jobs,
     work: Scratch,
     likelihoods: NDArray[np.float64],
 ) -> None:
     """Sweep to and fro, once for each of the rising ``orders``, and ``downwards`` first or not.
 
-    The first messages give every value of a spin but 0 the ``spin_odds``. Each job's likelihood is written as
-    a mantissa and a power of two.
+    Each job's likelihood is written as a mantissa and a power of two.
     """
     strips = len(layout.strip_starts) - 1
     for first in range(0, len(jobs.rows), LANES):
         _fill_odds(values, layout, jobs, first, work.odds)
+        for lane in range(LANES):
+            work.spare[0, lane] = jobs.spin_odds[jobs.rows[min(first + lane, len(jobs.rows) - 1)]]
+        spin_odds = load(Singles(), row_address(work.spare, 0))
         for entry in range(len(layout.steps) // 2 * len(values) ** (orders[0] + 1)):
-            store(row_address(work.messages, entry), filled(spin_odds if entry % len(values) else 1))
+            store(row_address(work.messages, entry), spin_odds if entry % len(values) else filled(1))
         for sweep, order in enumerate(orders):
             is_last, odds = sweep == len(orders) - 1, row_address(work.odds, 0)
             if sweep and order > orders[sweep - 1]:
@@ -186,11 +189,10 @@ def _heat(jobs: Jobs, first: int, sweep: int, work: Scratch) -> bool:
         work.spare[0, lane] = jobs.powers[jobs.rows[min(first + lane, len(jobs.rows) - 1)], sweep]
         is_hot |= work.spare[0, lane] != 1
     power = load(Singles(), row_address(work.spare, 0))
-    for entry in range(len(work.odds) if is_hot else 0):
-        store(
-            row_address(work.hot_odds, entry),
-            exp2(log2(load(Singles(), row_address(work.odds, entry))) * power),
-        )
+    if is_hot:
+        for entry in range(len(work.odds)):
+            heated = exp2(log2(load(Singles(), row_address(work.odds, entry))) * power)
+            store(row_address(work.hot_odds, entry), heated)
     return is_hot
 
 

@@ -1,0 +1,98 @@
+"""Time this checkout beside an earlier commit and Chromobius, in one run on one core.
+
+Each version runs in a process of its own, with an empty cache, and they take turns on the same shots.
+"""
+
+import argparse
+import contextlib
+import io
+import os
+import subprocess
+import sys
+import tarfile
+import tempfile
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[1]
+BATCH, TURNS = 1024, 6
+POINTS = [
+    *(f"ptas-approx-ml,bitflip,{d},{p}" for d in (51, 101) for p in (0.05, 0.07, 0.1)),
+    *(f"ptas-approx-ml,depolarising,31,{p}" for p in (0.05, 0.17)),
+]
+
+
+def serve() -> None:
+    """Answer each line of "point seconds" with the microseconds that a shot took over so long."""
+    import warnings
+
+    import chromobius
+
+    import colour_ptas
+
+    warnings.simplefilter("ignore", colour_ptas.UnprovedWarning)
+    decoders, current = colour_ptas.sinter_decoders() | chromobius.sinter_decoders(), None
+    for line in sys.stdin:
+        point, seconds = line.split()
+        if point != current:
+            name, noise, d, p = (current := point).split(",")
+            circuit = colour_ptas.code_capacity_circuit(int(d), float(p), noise=noise)
+            decoder = decoders[name].compile_decoder_for_dem(dem=circuit.detector_error_model())
+            sampler = circuit.compile_detector_sampler(seed=1)
+        shots, spent = 0, 0.0
+        while spent <= float(seconds):
+            events, start = sampler.sample(BATCH, bit_packed=True), time.perf_counter()
+            decoder.decode_shots_bit_packed(bit_packed_detection_event_data=events)
+            shots, spent = shots + BATCH, spent + time.perf_counter() - start
+        print(1e6 * spent / shots, flush=True)
+
+
+@contextlib.contextmanager
+def server(source: Path) -> Iterator[subprocess.Popen[str]]:
+    with tempfile.TemporaryDirectory() as cache:
+        environment = os.environ | {"PYTHONPATH": str(source), "COLOUR_PTAS_CACHE": cache}
+        command, pipe = [sys.executable, __file__, "--serve"], subprocess.PIPE
+        with subprocess.Popen(command, stdin=pipe, stdout=pipe, text=True, env=environment) as process:
+            yield process
+
+
+def ask(process: subprocess.Popen[str], point: str, seconds: float) -> float:
+    print(point, seconds, file=process.stdin, flush=True)
+    return float(process.stdout.readline())
+
+
+def speeds(release: Path, points: list[str], seconds: float) -> Iterator[dict[str, object]]:
+    with server(ROOT / "src") as ours, server(release) as earlier, server(ROOT / "src") as peer:
+        for point in points:
+            jobs = [(ours, point), (earlier, point), (peer, f"chromobius,{point.partition(',')[2]}")]
+            for job in jobs:
+                ask(*job, 0)  # The first batch is not timed.
+            turns = [[ask(*job, seconds / TURNS) for job in jobs] for _ in range(TURNS)]
+            now, before, theirs = (sum(times) / TURNS for times in zip(*turns, strict=True))
+            yield {
+                "point": point,
+                "microseconds": now,
+                "over_release": before / now,
+                "over_peer": theirs / now,
+            }
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("commit")
+    parser.add_argument("--points", nargs="+", default=POINTS, metavar="DECODER,NOISE,D,P")
+    parser.add_argument("--seconds", type=float, default=3, help="for each decoder and point (default: 3)")
+    args = parser.parse_args()
+
+    from harness import save, use_one_core
+
+    use_one_core()
+    archive = subprocess.check_output(["git", "archive", "--end-of-options", args.commit, "src"], cwd=ROOT)
+    with tempfile.TemporaryDirectory() as folder, tarfile.open(fileobj=io.BytesIO(archive)) as files:
+        files.extractall(folder, filter="data")
+        save("beside-release", speeds(Path(folder, "src"), args.points, args.seconds))
+
+
+if __name__ == "__main__":
+    serve() if sys.argv[1:] == ["--serve"] else main()
