@@ -74,7 +74,7 @@ def test_half_a_side_in_two_pieces_has_a_gap_of_one_error(checks):
 )
 def test_short_strings_at_the_ends_of_sides_need_the_challenge(checks, monkeypatch):
     noisy, ends = Noisy(checks, 0.001), [end for side in Tracks(checks).sides for end in (side, side[::-1])]
-    strings = [end[:length] for end in ends for length in (6, 8, 10)]
+    strings = [end[:length] for end in ends for length in (5, 7, 9)]
     pairs = [shot_of(noisy, np.setxor1d(*pair)) for pair in itertools.combinations(strings, 2)]
     shots, flips = map(np.vstack, zip(*pairs, strict=True))
 
