@@ -8,14 +8,14 @@ from collections.abc import Iterator
 import numpy as np
 from harness import Code, compiled, save
 
-from colour_ptas.baselines.concatenated import Concatenated
-from colour_ptas.baselines.restriction import Restriction
-from colour_ptas.lattice.recognise import recognise
+from colour_ptas.ladder.choice import ladder_past_the_dp
+from colour_ptas.ladder.options import Options
+from colour_ptas.ladder.route import Proving
+from colour_ptas.ladder.rungs import ExactDp
 from colour_ptas.model import Model, parities
-from colour_ptas.options import Options
-from colour_ptas.routes.choice import ladder_past_the_dp
-from colour_ptas.routes.route import Proving
-from colour_ptas.routes.rungs import ExactDp
+from colour_ptas.model.lattice import recognise
+from colour_ptas.tools.baselines.concatenated import Concatenated
+from colour_ptas.tools.baselines.restriction import Restriction
 
 # The maximum-likelihood rates are those published with the Frontier decoder, arXiv 2606.20513.
 RATES = [

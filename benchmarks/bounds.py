@@ -9,10 +9,10 @@ import numpy as np
 from harness import BATCH, Code, load, save
 from unequal import spread
 
+from colour_ptas.ladder.choice import ladder_past_the_dp
+from colour_ptas.ladder.options import Options
+from colour_ptas.ladder.rungs import ExactDp
 from colour_ptas.model import Model, parities
-from colour_ptas.options import Options
-from colour_ptas.routes.choice import ladder_past_the_dp
-from colour_ptas.routes.rungs import ExactDp
 
 # The code, its weights and its shots. A shot near the threshold costs as much as a hundred others.
 MIX = [

@@ -17,8 +17,8 @@ import time
 import harness
 import stim
 
-from colour_ptas.error_lines import circuit_dem
-from colour_ptas.sweeps.grid import find_decoder
+from colour_ptas.model.error_lines import circuit_dem
+from colour_ptas.tools.sweeps.grid import find_decoder
 
 DECODERS = ("ptas", "tesseract-long-beam-multipass-2pass", "chromobius")
 

@@ -15,10 +15,10 @@ import stim
 from matplotlib.figure import Figure
 
 import colour_ptas
-from colour_ptas.cli.files import error_model, parse, read_stim_text
 from colour_ptas.decoder import model_of
-from colour_ptas.routes.schedule import ENSEMBLE
-from colour_ptas.search.ensemble import Ensemble
+from colour_ptas.ladder.schedule import ENSEMBLE
+from colour_ptas.methods.search.ensemble import Ensemble
+from colour_ptas.tools.cli.files import error_model, parse, read_stim_text
 
 DISCARDED_PERCENT = (0, 1, 2, 5, 10)
 DISTANCE, ROUNDS, P, PLOTTED_SHOTS = 3, 3, 0.005, 2000

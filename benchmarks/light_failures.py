@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 from harness import RESULTS, save
 
-from colour_ptas.lattice.triangle import triangle
+from colour_ptas.model.triangle import triangle
 
 sys.path.append(str(RESULTS.parents[1] / "tests"))
 from support.light_errors import Search, half_sides

@@ -13,8 +13,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter, ScalarFormatter
 
 from colour_ptas import Decoder
-from colour_ptas.lattice.triangle import triangle
 from colour_ptas.model import parities
+from colour_ptas.model.triangle import triangle
 from colour_ptas.scheme.parameters import paper_factor
 from colour_ptas.scheme.restricted import Domain
 from colour_ptas.scheme.search import OffsetSearch

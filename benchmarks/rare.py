@@ -8,10 +8,10 @@ import numpy as np
 from harness import Code, compiled, save, use_one_core
 
 import colour_ptas
-from colour_ptas.rare.experiment import Experiment
-from colour_ptas.rare.pilot import choose_mixture
-from colour_ptas.rare.sampler import ImportanceSampler
-from colour_ptas.rare.tally import Tally
+from colour_ptas.tools.rare.experiment import Experiment
+from colour_ptas.tools.rare.pilot import choose_mixture
+from colour_ptas.tools.rare.sampler import ImportanceSampler
+from colour_ptas.tools.rare.tally import Tally
 
 P = 0.001
 SHOTS_A_SECOND = 25_000  # a rough guess, which only sets the size of the pilot

@@ -12,7 +12,7 @@ from harness import RESULTS, Code, compiled, save, time_decoders, use_one_core
 
 import colour_ptas
 from colour_ptas import Decoder
-from colour_ptas.lattice.triangle import triangle
+from colour_ptas.model.triangle import triangle
 
 sys.path.append(str(RESULTS.parents[1] / "tests"))
 from support.planar_codes import Noisy, hexagonal_rectangle

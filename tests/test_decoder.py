@@ -11,8 +11,8 @@ from hypothesis import given
 
 import colour_ptas
 from colour_ptas import Decoder
-from colour_ptas.lattice.triangle import triangle
 from colour_ptas.model.shots import pack
+from colour_ptas.model.triangle import triangle
 
 from support import oracles
 from support.random_models import sampled, seeds

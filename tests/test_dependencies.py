@@ -7,8 +7,8 @@ import sinter
 
 import colour_ptas
 from colour_ptas import Decoder
-from colour_ptas.lattice.triangle import triangle
-from colour_ptas.routes.integer_program import lightest_below
+from colour_ptas.ladder.integer_program import lightest_below
+from colour_ptas.model.triangle import triangle
 
 from support.command_line import run
 from support.random_models import sampled

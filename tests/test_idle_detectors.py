@@ -7,9 +7,9 @@ import pytest
 import stim
 
 from colour_ptas import Decoder, code_capacity_circuit, sinter_decoders
+from colour_ptas.methods.search import ensemble
+from colour_ptas.methods.search.segments import cut_into_segments
 from colour_ptas.model.shots import pack
-from colour_ptas.search import ensemble
-from colour_ptas.search.segments import cut_into_segments
 
 from support.random_models import noisy_circuit, sampled
 

@@ -7,8 +7,8 @@ from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from colour_ptas.drawing.lattice import draw_lattice
-from colour_ptas.lattice.triangle import cartesian, face_nodes, triangle
+from colour_ptas.model.triangle import cartesian, face_nodes, triangle
+from colour_ptas.tools.drawing.lattice import draw_lattice
 
 RADIUS = 2
 COLOURS = "#e69f00", "#56b4e9", "#cc79a7"

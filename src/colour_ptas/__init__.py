@@ -11,34 +11,34 @@ if TYPE_CHECKING:
     from colour_ptas.circuits import code_capacity_circuit as code_capacity_circuit
     from colour_ptas.circuits import phenomenological_circuit as phenomenological_circuit
     from colour_ptas.decoder import Decoder as Decoder
-    from colour_ptas.drawing.shot import draw as draw
     from colour_ptas.plugin import PtasDecoder as PtasDecoder
-    from colour_ptas.plugin import sinter_decoders as sinter_decoders
-    from colour_ptas.rare.estimate import estimate_failure_rate as estimate_failure_rate
-    from colour_ptas.rare.tally import FailureRate as FailureRate
-    from colour_ptas.rare.worst_case import WorstCase as WorstCase
-    from colour_ptas.rare.worst_case import find_worst_case as find_worst_case
     from colour_ptas.scheme.infinite import decode_defects as decode_defects
     from colour_ptas.solutions import Solutions as Solutions
     from colour_ptas.solutions import UnprovedWarning as UnprovedWarning
+    from colour_ptas.tools.drawing.shot import draw as draw
+    from colour_ptas.tools.named_decoders import sinter_decoders as sinter_decoders
+    from colour_ptas.tools.rare.estimate import estimate_failure_rate as estimate_failure_rate
+    from colour_ptas.tools.rare.tally import FailureRate as FailureRate
+    from colour_ptas.tools.rare.worst_case import WorstCase as WorstCase
+    from colour_ptas.tools.rare.worst_case import find_worst_case as find_worst_case
 
 __version__ = "0.2.0"  # pyproject.toml reads it from here.
 
 # Imported on first use, so that the command answers --help and Ctrl-C without waiting for Numba and sinter.
 _HOMES = {
     "Decoder": "decoder",
-    "FailureRate": "rare.tally",
+    "FailureRate": "tools.rare.tally",
     "PtasDecoder": "plugin",
     "Solutions": "solutions",
     "UnprovedWarning": "solutions",
-    "WorstCase": "rare.worst_case",
+    "WorstCase": "tools.rare.worst_case",
     "code_capacity_circuit": "circuits",
     "decode_defects": "scheme.infinite",
-    "draw": "drawing.shot",
-    "estimate_failure_rate": "rare.estimate",
-    "find_worst_case": "rare.worst_case",
+    "draw": "tools.drawing.shot",
+    "estimate_failure_rate": "tools.rare.estimate",
+    "find_worst_case": "tools.rare.worst_case",
     "phenomenological_circuit": "circuits",
-    "sinter_decoders": "plugin",
+    "sinter_decoders": "tools.named_decoders",
 }
 __all__ = list(_HOMES)
 

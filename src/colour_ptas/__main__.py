@@ -2,7 +2,7 @@
 
 import sys
 
-from colour_ptas.cli import main
+from colour_ptas.tools.cli import main
 
 if __name__ == "__main__":
     sys.exit(main())

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 import stim
 
-from colour_ptas.error_lines import MAX_ERRORS
-from colour_ptas.lattice.triangle import face_nodes, triangle
+from colour_ptas.model.error_lines import MAX_ERRORS
+from colour_ptas.model.triangle import face_nodes, triangle
 
 CODE_CAPACITY_NOISES = ("bitflip", "depolarising")
 PHENOMENOLOGICAL = "phenomenological"

@@ -11,15 +11,15 @@ import numpy as np
 import stim
 from numpy.typing import ArrayLike, NDArray
 
-from colour_ptas.error_lines import ErrorLines, circuit_dem, read_check_matrix, read_dem
+from colour_ptas.ladder.choice import Routes
+from colour_ptas.ladder.joint_classes import MAX_CLASS_OBSERVABLES
+from colour_ptas.ladder.options import Likelihood, Offsets, Options
+from colour_ptas.ladder.route import Proving
 from colour_ptas.model import Model
 from colour_ptas.model.batches import Batch, Chunk
+from colour_ptas.model.error_lines import ErrorLines, circuit_dem, read_check_matrix, read_dem
 from colour_ptas.model.shots import UnexplainedShot, pack, single_shot, unpack
 from colour_ptas.model.tally import total_flips
-from colour_ptas.options import Likelihood, Offsets, Options
-from colour_ptas.routes.choice import Routes
-from colour_ptas.routes.joint_classes import MAX_CLASS_OBSERVABLES
-from colour_ptas.routes.route import Proving
 from colour_ptas.solutions import Solutions, UnprovedWarning
 
 
@@ -167,7 +167,7 @@ class Decoder:
 
     def describe(self) -> str:
         """Say what lattice was found, which route the model takes, its cost, and what is guaranteed."""
-        from colour_ptas.routes.description import describe_model
+        from colour_ptas.ladder.description import describe_model
 
         model, route = model_of(self), self._routes.main
         return "\n".join([*describe_model(model, route.model, self._options), *route.describe()])

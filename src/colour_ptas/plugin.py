@@ -12,10 +12,9 @@ import sinter
 import stim
 from numpy.typing import NDArray
 
-from colour_ptas.baselines.sinter import ConcatMwpmDecoder, RestrictionDecoder
 from colour_ptas.decoder import Decoder, compile_ahead
+from colour_ptas.ladder.options import Likelihood, Offsets, Options, check_non_negative
 from colour_ptas.model.shots import pack
-from colour_ptas.options import NAMED_OPTIONS, Likelihood, Offsets, Options, check_non_negative
 from colour_ptas.solutions import UnprovedWarning
 
 
@@ -144,17 +143,3 @@ def _passes(packed: NDArray[np.uint8], mask: NDArray[np.uint8] | None) -> NDArra
     if mask is None:
         return np.ones(len(packed), dtype=bool)
     return np.count_nonzero(packed & mask, axis=1) == 0
-
-
-def sinter_decoders() -> dict[str, sinter.Decoder | sinter.Sampler]:
-    """Return our decoders by name, for ``--custom_decoders_module_function colour_ptas:sinter_decoders``.
-
-    >>> "ptas" in sinter_decoders()
-    True
-    """
-    return {
-        **{name: PtasDecoder(**dataclasses.asdict(options)) for name, options in NAMED_OPTIONS.items()},
-        "ptas-audit": _Audit(),
-        "restriction": RestrictionDecoder(),
-        "concat-mwpm": ConcatMwpmDecoder(),
-    }

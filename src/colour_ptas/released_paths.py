@@ -1,31 +1,45 @@
-"""Released pickles name modules that have since moved. Importing one of those names gives its new home."""
+"""Released pickles and programs name modules that have moved. Importing such a name gives its new home."""
 
 import importlib
 import importlib.machinery
+import importlib.util
 import sys
 import types
 
+# The submodules of a package move with it, unless they are listed first.
 _MOVED = {
-    "colour_ptas.baselines.code": "colour_ptas.matching.code",
-    "colour_ptas.baselines.graph": "colour_ptas.matching.graph",
-    "colour_ptas.baselines.sectors": "colour_ptas.matching.sectors",
-    "colour_ptas.sweeps.rare": "colour_ptas.rare",
-    "colour_ptas.sweeps.rare.estimate": "colour_ptas.rare.estimate",
-    "colour_ptas.sweeps.rare.tally": "colour_ptas.rare.tally",
-    "colour_ptas.sweeps.rare.worst_case": "colour_ptas.rare.worst_case",
+    "baselines.code": "methods.matching.code",
+    "baselines.graph": "methods.matching.graph",
+    "baselines.sectors": "methods.matching.sectors",
+    "error_lines": "model.error_lines",
+    "lattice.recognise": "model.lattice",
+    "lattice": "model",
+    "options": "ladder.options",
+    "sweeps.rare": "tools.rare",
+    **{name: f"methods.{name}" for name in ("dp", "matching", "search", "strips", "windows")},
+    **{name: f"tools.{name}" for name in ("baselines", "cli", "drawing", "rare", "sweeps")},
 }
+
+
+def _new_home(name: str) -> str | None:
+    for old, new in _MOVED.items():
+        if f"{name}.".startswith(f"colour_ptas.{old}."):
+            return name.replace(f".{old}", f".{new}", 1)
+    return None
 
 
 class _Redirect:
     def find_spec(self, name: str, *_: object) -> importlib.machinery.ModuleSpec | None:
-        return importlib.machinery.ModuleSpec(name, self, is_package=True) if name in _MOVED else None  # type: ignore[arg-type]
+        if (home := _new_home(name)) and importlib.util.find_spec(home):
+            return importlib.machinery.ModuleSpec(name, self)  # type: ignore[arg-type]
+        return None
 
     def create_module(self, _: object) -> None:
         return None
 
     def exec_module(self, module: types.ModuleType) -> None:
-        names = vars(importlib.import_module(_MOVED[module.__name__]))
-        vars(module).update({name: value for name, value in names.items() if not name.startswith("__")})
+        sys.modules[module.__name__] = importlib.import_module(str(_new_home(module.__name__)))
 
 
-sys.meta_path.append(_Redirect())
+# It goes first, or Python would find a moved package's files and load them again under their old names.
+sys.meta_path.insert(0, _Redirect())

@@ -1,8 +1,8 @@
 import pytest
 import stim
 
-from colour_ptas.error_lines import check_size
 from colour_ptas.model.circuit_size import count_paulis, estimate_flips
+from colour_ptas.model.error_lines import check_size
 
 ROUND = "X_ERROR(0.1) 0\nM 0\nDETECTOR rec[-1]\n"
 

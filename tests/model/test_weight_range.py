@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from colour_ptas import Decoder, UnprovedWarning
-from colour_ptas.lattice.triangle import triangle
+from colour_ptas.model.triangle import triangle
 
 from support import oracles
 

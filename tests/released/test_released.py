@@ -164,6 +164,7 @@ def test_a_sweep_resumes(release, tmp_path):
 
 def test_what_the_released_examples_import():
     from colour_ptas.lattice.triangle import triangle
+
     from colour_ptas.scheme.faces import syndrome
     from colour_ptas.scheme.fixing import fix_error
     from colour_ptas.scheme.restricted import Domain, RestrictedProblem

@@ -13,9 +13,9 @@ pytestmark = pytest.mark.skipif(os.name != "posix", reason="It sends POSIX signa
 # One call of one kernel, as a chunk of a wide model is.
 KERNEL = """
 import numpy as np
-from colour_ptas.dp.exact import ExactSolver
-from colour_ptas.dp.planner import find_plan
-from colour_ptas.lattice.triangle import triangle
+from colour_ptas.methods.dp.exact import ExactSolver
+from colour_ptas.methods.dp.planner import find_plan
+from colour_ptas.model.triangle import triangle
 checks = triangle(25).check_matrix
 plan = find_plan(checks, checks[:0], effort=0)
 solver = ExactSolver(checks, checks[:0], np.full(checks.shape[1], 1e3), plan)
@@ -26,7 +26,7 @@ solver.class_surprisals(shots)
 """
 HIGHS = """
 import numpy as np, scipy.sparse
-from colour_ptas.routes.integer_program import lightest_below
+from colour_ptas.ladder.integer_program import lightest_below
 rng = np.random.default_rng(0)
 checks = scipy.sparse.csc_array(rng.random((200, 400)) < 0.05, dtype=np.uint8)
 print(flush=True)

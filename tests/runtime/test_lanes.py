@@ -1,8 +1,8 @@
 import numba
 import numpy as np
 
+from colour_ptas.methods.windows.multipliers import empty_lanes
 from colour_ptas.runtime.lanes import SoftMin, fraction, load, row_address, store
-from colour_ptas.windows.multipliers import empty_lanes
 
 
 @numba.njit

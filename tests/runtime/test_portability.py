@@ -15,16 +15,16 @@ decoder = colour_ptas.Decoder.from_stim_circuit(circuit)
 results = [decoder.solve_batch(shots).errors]
 """
 EVERY_SEMIRING = """
-from colour_ptas.options import Options
-from colour_ptas.routes.choice import ladder_past_the_dp
+from colour_ptas.ladder.options import Options
+from colour_ptas.ladder.choice import ladder_past_the_dp
 results += [decoder.class_probabilities(shots, weights=w * (1 + np.arange(91) / 91)) for w in (1, 100)]
 results += [decoder.complementary_gap(shots, weights=1 + np.arange(91) / 91)]
 results += ladder_past_the_dp(colour_ptas.decoder.model_of(decoder), Options()).solve(shots, None)
 """
 # At epsilon 0, unequal weights leave shots open, so they reach every size of window.
 LOCAL_LEVELS = """
-from colour_ptas.options import Options
-from colour_ptas.routes.choice import ladder_past_the_dp
+from colour_ptas.ladder.options import Options
+from colour_ptas.ladder.choice import ladder_past_the_dp
 ladder = ladder_past_the_dp(colour_ptas.decoder.model_of(decoder), Options(0))
 results += ladder.solve(shots[:70], np.random.default_rng(0).uniform(1, 3, (70, 91)))
 assert len(ladder.rungs[1][0]._covers._hierarchies) > 1
@@ -32,8 +32,8 @@ assert len(ladder.rungs[1][0]._covers._hierarchies) > 1
 ENSEMBLE = """
 import stim
 from colour_ptas.model import Model
-from colour_ptas.routes.schedule import ENSEMBLE
-from colour_ptas.search.ensemble import Ensemble
+from colour_ptas.ladder.schedule import ENSEMBLE
+from colour_ptas.methods.search.ensemble import Ensemble
 noise = dict(after_clifford_depolarization=0.01, before_measure_flip_probability=0.01)
 circuit = stim.Circuit.generated("color_code:memory_xyz", distance=5, rounds=3, **noise)
 model, rng = Model.from_dem(circuit.detector_error_model()), np.random.default_rng(0)
@@ -43,7 +43,7 @@ for weights in (None, rng.uniform(0, 9, errors.shape)):
     results += [chosen := ensemble.correct(shots, weights), ensemble.estimate_gap(shots, weights, chosen)]
 """
 STRIPS = """
-from colour_ptas.strips.solver import StripSolver
+from colour_ptas.methods.strips.solver import StripSolver
 for noise, p in (("bitflip", 0.1), ("depolarising", 0.17)):
     model = Model.from_dem(colour_ptas.code_capacity_circuit(13, p, noise=noise).detector_error_model())
     shots = (rng.random((21, model.num_mechanisms)) < 0.08).astype(int) @ model.checks.T % 2 == 1
@@ -51,7 +51,10 @@ for noise, p in (("bitflip", 0.1), ("depolarising", 0.17)):
     results += [strips.class_surprisals(np.packbits(shots, 1, "little")), *strips.lightest(shots, None)]
 """
 DIGEST = "print(hashlib.sha256(b''.join(result.tobytes() for result in results)).hexdigest())"
-COUNT_LOADS = "from colour_ptas.dp.passes import lightest_sets; print(len(lightest_sets.stats.cache_hits))"
+COUNT_LOADS = """
+from colour_ptas.methods.dp.passes import lightest_sets
+print(len(lightest_sets.stats.cache_hits))
+"""
 
 
 def run(*program, **environment):
@@ -103,7 +106,7 @@ def test_a_cache_that_cannot_be_written_is_ignored(tmp_path, monkeypatch, blocke
 
 UNEQUAL_AND_WIDE = """
 import hashlib, warnings, numpy as np, colour_ptas
-from colour_ptas.lattice.triangle import triangle
+from colour_ptas.model.triangle import triangle
 warnings.simplefilter("ignore", colour_ptas.UnprovedWarning)
 checks, rng = triangle(41).check_matrix, np.random.default_rng(0)
 shots = (rng.random((16, checks.shape[1])) < 0.1) @ checks.T % 2

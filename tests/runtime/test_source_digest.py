@@ -11,7 +11,7 @@ import pytest
 import scipy.sparse
 
 import colour_ptas
-from colour_ptas.dp import planner
+from colour_ptas.methods.dp import planner
 
 # The kernel compiles in a constant from a module that says nothing of Numba.
 PROBE = """

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from colour_ptas import Decoder
-from colour_ptas.lattice.triangle import triangle
+from colour_ptas.model.triangle import triangle
 from colour_ptas.scheme.fixing import fix_error_set
 from colour_ptas.scheme.offsets import first_offsets
 from colour_ptas.scheme.restricted import Domain

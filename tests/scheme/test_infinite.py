@@ -5,7 +5,7 @@ import pytest
 import scipy.sparse
 
 from colour_ptas import decode_defects
-from colour_ptas.lattice.triangle import face_nodes
+from colour_ptas.model.triangle import face_nodes
 from colour_ptas.scheme.faces import syndrome
 
 from support.oracles import integer_program_minimum

@@ -5,7 +5,7 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from colour_ptas.lattice.triangle import ROW_FORMS, face_nodes, node_colours, triangle
+from colour_ptas.model.triangle import ROW_FORMS, face_nodes, node_colours, triangle
 from colour_ptas.scheme.faces import faces_with_nodes, odd_rows, positions, syndrome
 from colour_ptas.scheme.fixing import fix_each, fix_error, fix_error_set, fixing_cost
 from colour_ptas.scheme.hexagon import Hexagon, reflect_each, reflect_into

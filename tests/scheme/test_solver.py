@@ -10,8 +10,8 @@ import scipy.sparse
 import sinter
 
 from colour_ptas import Decoder, code_capacity_circuit, sinter_decoders
-from colour_ptas.dp.plan import MAX_ADDITIONS
-from colour_ptas.lattice.triangle import face_nodes, triangle
+from colour_ptas.methods.dp.plan import MAX_ADDITIONS
+from colour_ptas.model.triangle import face_nodes, triangle
 from colour_ptas.scheme import search
 from colour_ptas.scheme.faces import positions
 from colour_ptas.scheme.fixing import fix_error_set

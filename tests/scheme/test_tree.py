@@ -6,7 +6,7 @@ import math
 import numpy as np
 import pytest
 
-from colour_ptas.lattice.triangle import face_nodes, node_colours, triangle
+from colour_ptas.model.triangle import face_nodes, node_colours, triangle
 from colour_ptas.scheme.offsets import first_offsets
 from colour_ptas.scheme.parameters import (
     box_side,

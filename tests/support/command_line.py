@@ -14,7 +14,7 @@ import psutil
 import stim
 
 from colour_ptas.circuits import code_capacity_circuit
-from colour_ptas.cli import main
+from colour_ptas.tools.cli import main
 
 COMMAND = [sys.executable, "-m", "colour_ptas"]
 

@@ -1,11 +1,11 @@
 """Ladders with chosen rungs, for models so small that the decoder would give them to the DP."""
 
-from colour_ptas.options import Options
-from colour_ptas.routes import schedule
-from colour_ptas.routes.choice import ladder_past_the_dp
-from colour_ptas.routes.ladder import Ladder
-from colour_ptas.routes.rungs import ExactDp
-from colour_ptas.routes.schedule import WindowSize, WindowSizes
+from colour_ptas.ladder import schedule
+from colour_ptas.ladder.choice import ladder_past_the_dp
+from colour_ptas.ladder.ladder import Ladder
+from colour_ptas.ladder.options import Options
+from colour_ptas.ladder.rungs import ExactDp
+from colour_ptas.ladder.schedule import WindowSize, WindowSizes
 
 
 def dp_alone(model):

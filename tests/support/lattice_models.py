@@ -3,9 +3,9 @@
 import numpy as np
 import scipy.sparse
 
-from colour_ptas.error_lines import read_check_matrix
-from colour_ptas.lattice.triangle import triangle
 from colour_ptas.model import Model
+from colour_ptas.model.error_lines import read_check_matrix
+from colour_ptas.model.triangle import triangle
 
 
 def model_of(checks, weights=None, flips=None):

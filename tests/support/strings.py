@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse
 from scipy.sparse import csgraph
 
-from colour_ptas.lattice.triangle import cartesian, face_nodes, triangle
+from colour_ptas.model.triangle import cartesian, face_nodes, triangle
 
 KINDS = ("side", "bulk", "branched")
 

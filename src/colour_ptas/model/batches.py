@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from colour_ptas.error_lines import ErrorLines, as_array
+from colour_ptas.model.error_lines import ErrorLines, as_array
 from colour_ptas.model.mechanisms import Model, merge_lines, parities
 from colour_ptas.model.shots import UnexplainedShot, checked_shots, is_binary, pack, packed_rows, unpack
 

@@ -7,7 +7,7 @@ import scipy.sparse
 import stim
 from numpy.typing import NDArray
 
-from colour_ptas.error_lines import ErrorLines, read_dem
+from colour_ptas.model.error_lines import ErrorLines, read_dem
 from colour_ptas.runtime.portable_math import exp, log1p
 
 # exp(-x) is 0 in float64 from here on.

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from colour_ptas.error_lines import as_array
+from colour_ptas.model.error_lines import as_array
 
 # A row of mechanisms' weights for each shot, or None for the model's own.
 ShotWeights = NDArray[np.float64] | None

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from colour_ptas.lattice.triangle import face_nodes
+from colour_ptas.model.triangle import face_nodes
 
 Faces = NDArray[np.int64]
 Nodes = NDArray[np.int64]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from colour_ptas.lattice.triangle import face_nodes
+from colour_ptas.model.triangle import face_nodes
 from colour_ptas.scheme.faces import Faces, Nodes, as_faces, faces_with_nodes, odd_rows
 
 # The lattice lines are the level sets of x, y and x + y. Each normal raises its form by two.

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from colour_ptas.dp.plan import TooWide
-from colour_ptas.lattice.triangle import node_colours
+from colour_ptas.methods.dp.plan import TooWide
+from colour_ptas.model.triangle import node_colours
 from colour_ptas.scheme.faces import Nodes
 from colour_ptas.scheme.hexagon import Hexagon
 from colour_ptas.scheme.parameters import Offsets, check_offsets, check_portals, portals_for

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from colour_ptas.lattice.triangle import ROW_FORMS, Triangle, face_nodes
+from colour_ptas.model.triangle import ROW_FORMS, Triangle, face_nodes
 from colour_ptas.scheme.faces import Faces, Nodes, as_faces, faces_with_nodes, odd_rows, positions, syndrome
 
 # The lattice step at right angles to each side, inwards. It goes two rows up.

@@ -7,11 +7,11 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import NDArray
 
-from colour_ptas.dp.exact import ExactSolver
-from colour_ptas.dp.plan import Plan, plan_from_tree
-from colour_ptas.dp.planner import find_plan
-from colour_ptas.lattice.triangle import Triangle, face_nodes
+from colour_ptas.methods.dp.exact import ExactSolver
+from colour_ptas.methods.dp.plan import Plan, plan_from_tree
+from colour_ptas.methods.dp.planner import find_plan
 from colour_ptas.model import parities
+from colour_ptas.model.triangle import Triangle, face_nodes
 from colour_ptas.scheme.faces import Faces, Nodes, positions
 from colour_ptas.scheme.fixing import fix_each
 from colour_ptas.scheme.hexagon import Hexagon, reflect_each

@@ -9,7 +9,7 @@ from fractions import Fraction
 import numpy as np
 from numpy.typing import NDArray
 
-from colour_ptas.dp.plan import Plan, TooWide
+from colour_ptas.methods.dp.plan import Plan, TooWide
 from colour_ptas.scheme.fixing import fix_each
 from colour_ptas.scheme.offsets import count_offsets, first_offsets
 from colour_ptas.scheme.parameters import Offsets

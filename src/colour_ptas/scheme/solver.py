@@ -6,17 +6,17 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from colour_ptas.dp.plan import TooWide
-from colour_ptas.dp.units import RELATIVE_ROUNDING
-from colour_ptas.lattice.recognise import Lattice
+from colour_ptas.methods.dp.plan import TooWide
+from colour_ptas.methods.dp.units import RELATIVE_ROUNDING
 from colour_ptas.model import Model
+from colour_ptas.model.lattice import Lattice
 from colour_ptas.model.shots import UnexplainedShot
+from colour_ptas.runtime.wording import counted
 from colour_ptas.scheme.offsets import count_offsets
 from colour_ptas.scheme.parameters import Offsets, box_side, check_offsets, check_portals, paper_factor
 from colour_ptas.scheme.reach import reach
 from colour_ptas.scheme.restricted import Domain
 from colour_ptas.scheme.search import OffsetSearch
-from colour_ptas.wording import counted
 
 
 class SchemeSolver:
@@ -45,7 +45,7 @@ class SchemeSolver:
             ) from None
         self._matching = None
         if self._search.factor > 1:
-            from colour_ptas.matching.bounds import MatchingBounds
+            from colour_ptas.methods.matching.bounds import MatchingBounds
 
             counting = dataclasses.replace(model, weights=np.ones(model.num_mechanisms))
             self._matching = MatchingBounds(counting, lattice)

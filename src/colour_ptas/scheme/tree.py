@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from colour_ptas.lattice.triangle import Triangle, face_nodes
+from colour_ptas.model.triangle import Triangle, face_nodes
 from colour_ptas.scheme.faces import Nodes, as_faces
 from colour_ptas.scheme.parameters import TILE_SIDE, box_side, check_portals
 

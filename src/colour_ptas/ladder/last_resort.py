@@ -1,0 +1,114 @@
+"""The top of a strict ladder: each shot's gap closed for certain.
+
+If holding a column on (or off) would by itself lift the bound high enough, only the other value needs to
+be searched. What is left free is often narrow enough for the exact DP, and otherwise goes to HiGHS.
+"""
+
+import contextlib
+import functools
+import math
+
+import numpy as np
+import scipy.sparse
+from numpy.typing import NDArray
+
+from colour_ptas.ladder import schedule
+from colour_ptas.ladder.integer_program import lightest_below
+from colour_ptas.ladder.ladder import Rung
+from colour_ptas.ladder.progress import Progress
+from colour_ptas.ladder.route import check_bounds
+from colour_ptas.ladder.schedule import PlanLimits
+from colour_ptas.ladder.window_rungs import search_by_ratios
+from colour_ptas.methods.dp.plan import TooWide
+from colour_ptas.methods.dp.slicing import solve_sliced
+from colour_ptas.methods.windows.cover import Cover, build_cover
+from colour_ptas.methods.windows.dual_ascent import DualAscent
+from colour_ptas.model import parities
+
+# HiGHS takes a value this near a whole number as whole, so its minimum can be too high by this share.
+_HIGHS_TOLERANCE = 1e-6
+
+
+class LastResort(Rung):
+    """Windows bound each column's two values. A cheap cover is often enough, and the largest comes last."""
+
+    def __init__(self, checks: scipy.sparse.csc_array) -> None:
+        self._checks = checks
+
+    @functools.cached_property
+    def _attempts(self) -> list[tuple[Cover, PlanLimits]]:
+        covers = []
+        with contextlib.suppress(TooWide):
+            for radius in range(max(schedule.LAST_RESORT) + 1):
+                covers.append(build_cover(self._checks, radius, schedule.MAX_WINDOW_ADDITIONS))
+        return [(covers[: radius + 1][-1], limits) for radius, limits in schedule.LAST_RESORT.items()]
+
+    def run(self, known: Progress, shots: NDArray[np.intp]) -> None:
+        conditional: dict[int, NDArray[np.float64]] = {}  # every cover's conditional bounds hold at once
+        shots = shots[np.isfinite(known.weight[shots])]  # the finders have shown the others to be impossible
+        for attempt, (cover, limits) in enumerate(self._attempts, 1):
+            if not len(shots := shots[known.unproved(shots)]):
+                return
+            ascent = DualAscent(cover, known.chosen[shots], known.scale.for_shots(shots).steps)
+            known.raise_to_steps(
+                shots, ascent.advance(schedule.COOLING.schedule(schedule.BOUNDING_ROUNDS, cover.radius))
+            )
+            rows = np.flatnonzero(known.unproved(shots))
+            search_by_ratios(cover, known, shots[rows], known.chosen[shots[rows]], ascent.log_ratios(rows))
+            for one, in_steps in zip(shots[:, None], ascent.conditional_bounds(), strict=True):
+                if known.unproved(one)[0]:
+                    bounds = np.maximum(
+                        known.scale.for_shots(one).round_up(in_steps), conditional.get(one[0], 0)
+                    )
+                    conditional[one[0]] = bounds
+                    close_gap(known, one, bounds, limits, at_any_cost=attempt == len(self._attempts))
+
+    def compile(self, known: Progress) -> None:
+        cover, limits = self._attempts[0]
+        next(DualAscent(cover, known.chosen, known.scale.steps).conditional_bounds())
+        few = self._checks[:, :8]
+        solve_sliced(few, known.syndromes(np.arange(1))[0], np.ones(few.shape[1]), *limits)
+
+    def describe(self) -> str:
+        return "the last resort: the DP or an integer program, on the errors that bounds leave free"
+
+
+def close_gap(
+    known: Progress,
+    shot: NDArray[np.intp],
+    conditional_bounds: NDArray[np.float64],
+    limits: PlanLimits,
+    *,
+    at_any_cost: bool,
+) -> None:
+    """Prove one shot, given its bounds with each column off and on. If that is costly, perhaps do nothing."""
+    checks = known.model.checks
+    weights, needed = known.weights_of(shot)[0], float(known.needed_bound(shot)[0])
+    if_off, if_on = conditional_bounds[0], np.where(np.isinf(weights), np.inf, conditional_bounds[1])
+    off = if_on >= needed
+    on = ~off & (if_off >= needed)
+    free = ~(on | off)
+    bound = min(if_on[off].min(initial=np.inf), if_off[on].min(initial=np.inf))
+    rest = known.syndromes(shot) ^ parities(checks, on[None])
+    found: NDArray[np.bool_] | None = None
+    by_highs = False
+    if not rest.any():
+        found = np.zeros(free.sum(), dtype=bool)
+    elif free.any():
+        own = checks[:, free]
+        try:
+            found = solve_sliced(own, rest[0], weights[free], *limits)
+        except TooWide:
+            if not at_any_cost:
+                return
+            by_highs = True
+            found = lightest_below(own, rest[0], weights[free], needed - math.fsum(weights[on]))
+            bound = min(bound, needed) if found is None else bound
+    if found is not None:
+        on[free] = found
+        known.offer(shot, on[None])
+        bound = min(bound, math.fsum(weights[on]))
+    if by_highs:
+        check_bounds(np.array([bound]), known.weight[shot], _HIGHS_TOLERANCE)
+        bound = min(bound, known.weight[shot[0]])
+    known.raise_to(shot, np.array([bound]))

@@ -1,0 +1,243 @@
+"""The rungs of windows: every small one for a few rounds, and then larger ones only where those disagree."""
+
+import functools
+from collections.abc import Sequence
+
+import numpy as np
+import scipy.sparse
+from numpy.typing import NDArray
+
+from colour_ptas.ladder import schedule
+from colour_ptas.ladder.ladder import Rung
+from colour_ptas.ladder.progress import Progress
+from colour_ptas.ladder.schedule import WindowSize
+from colour_ptas.methods.dp.explain import Explainer, by_shot
+from colour_ptas.methods.dp.plan import TooWide
+from colour_ptas.methods.dp.units import RELATIVE_ROUNDING
+from colour_ptas.methods.search.ordered_statistics import new_elimination, solve_from_ratios
+from colour_ptas.methods.windows.cover import Cover, build_cover
+from colour_ptas.methods.windows.dual_ascent import DualAscent, polish_in_place
+from colour_ptas.methods.windows.hierarchy import Hierarchy
+from colour_ptas.methods.windows.lifting import LiftedCover
+from colour_ptas.methods.windows.local_ascent import LocalAscent
+from colour_ptas.methods.windows.multipliers import Decomposition
+from colour_ptas.methods.windows.scale import HEAVIEST
+from colour_ptas.model import Model
+from colour_ptas.model.composites import find_sectors
+from colour_ptas.model.tally import total_weights
+
+# The first rounds take shots in slices of about this many slots in all, which stay in the cache.
+_SLOTS_AT_ONCE = 2**20
+_SHOTS_PER_VECTOR = 32  # with the widest vectors
+
+
+class Covers:
+    """A model's windows, which its rungs share. Each size is built when a shot first needs it."""
+
+    def __init__(self, checks: scipy.sparse.csc_array) -> None:
+        self._checks = checks
+        self._covers: dict[WindowSize, Cover | None] = {}
+        self._hierarchies: dict[tuple[WindowSize, ...], Hierarchy] = {}
+
+    @functools.cached_property
+    def explainer(self) -> Explainer:
+        return Explainer(self._checks)
+
+    def cover(self, size: WindowSize) -> Cover | None:
+        """Return None for a size that does not fit."""
+        if size not in self._covers:
+            try:
+                self._covers[size] = build_cover(
+                    self._checks,
+                    size.radius,
+                    schedule.MAX_WINDOW_ADDITIONS,
+                    overlap=size.overlap,
+                    soft=size.overlap > 0,
+                )
+            except TooWide:
+                self._covers[size] = None
+        return self._covers[size]
+
+    def hierarchy(self, sizes: tuple[WindowSize, ...]) -> Hierarchy:
+        if sizes not in self._hierarchies:
+            self._hierarchies[sizes] = Hierarchy(self._checks, list(filter(None, map(self.cover, sizes))))
+        return self._hierarchies[sizes]
+
+
+class Windows(Rung):
+    """Dual ascent on windows of growing size. The first size must fit.
+
+    Args:
+        covers: The model's windows.
+        sizes: The sizes to run, in order.
+        finds: Whether to seek corrections too, on the errors that the windows favour.
+        max_density: A shot passes by if a larger share of its detectors are defects.
+    """
+
+    def __init__(
+        self, covers: Covers, sizes: Sequence[WindowSize], *, finds: bool, max_density: float = 1
+    ) -> None:
+        self._covers, self._sizes, self._finds, self._max_density = covers, tuple(sizes), finds, max_density
+        first = covers.cover(sizes[0])
+        assert first is not None
+        self._first = first
+
+    def run(self, known: Progress, shots: NDArray[np.intp]) -> None:
+        # Windows work relative to some error set with the shot's syndrome, however heavy.
+        start = known.chosen[shots]
+        if (lacking := np.isinf(known.weight[shots])).any():
+            start[lacking] = by_shot(self._covers.explainer.explain(known.packed[shots]), len(shots))[lacking]
+        densities = np.bitwise_count(known.packed[shots]).sum(axis=1) / known.model.num_detectors
+        if (taken := densities <= self._max_density).any():
+            shots, ascent = self._run_everywhere(known, shots[taken], start[taken], densities[taken])
+            for count in range(len(self._sizes)):
+                unproved = np.flatnonzero(known.unproved(shots))
+                if len(unproved) and (cover := self._covers.cover(self._sizes[count])):
+                    ascent.keep(unproved)
+                    self._run_locally(
+                        known, shots := shots[unproved], ascent, cover, self._sizes[: count + 1]
+                    )
+
+    def _run_everywhere(
+        self,
+        known: Progress,
+        shots: NDArray[np.intp],
+        start: NDArray[np.bool_],
+        densities: NDArray[np.float64],
+    ) -> tuple[NDArray[np.intp], LocalAscent]:
+        """Run every window of the first size. Return the shots that are left open, and their state."""
+        size = _SHOTS_PER_VECTOR * max(1, _SLOTS_AT_ONCE // len(self._first.columns) // _SHOTS_PER_VECTOR)
+        first_rounds, left, states = (
+            schedule.FIRST_ROUNDS // (1 + (densities <= schedule.LOW_DENSITY)),
+            [],
+            [],
+        )
+        for rounds in np.unique(first_rounds).tolist():
+            alike = np.flatnonzero(first_rounds == rounds)
+            for rows in np.split(alike, range(size, len(alike), size)):
+                some, cooling = shots[rows], schedule.FIRST_COOLING.schedule(rounds, self._first.radius)
+                ascent = DualAscent(self._first, start[rows], known.scale.for_shots(some).steps)
+                known.raise_to_steps(some, ascent.advance(cooling))
+                if self._finds:
+                    search_by_ratios(
+                        self._first, known, some, start[rows], ascent.log_ratios(np.arange(len(some)))
+                    )
+                unproved = np.flatnonzero(known.unproved(some))
+                left.append(some[unproved])
+                states.append(ascent.decomposition(unproved))
+        return np.concatenate(left), LocalAscent(
+            Decomposition(*map(np.concatenate, zip(*states, strict=True)))
+        )
+
+    def _run_locally(
+        self,
+        known: Progress,
+        shots: NDArray[np.intp],
+        ascent: LocalAscent,
+        cover: Cover,
+        sizes: tuple[WindowSize, ...],
+    ) -> None:
+        """Run the last of these sizes where windows disagree. After each epoch, proved shots leave."""
+        windows, size, rows = self._covers.hierarchy(sizes), sizes[-1], np.arange(len(shots))
+        before = np.full(len(shots), -np.inf)
+        cooling = schedule.COOLING.schedule(
+            schedule.ROUNDS_PER_RADIUS * (size.radius + size.overlap), size.radius
+        )
+        for _ in range(size.radius):
+            some = shots[rows]
+            bounds = ascent.advance(
+                windows, cooling, rows, known.chosen[some], known.scale.for_shots(some).steps
+            )
+            known.raise_to_steps(some, bounds)
+            if self._finds and (unproved := known.unproved(some)).any():
+                some = some[unproved]
+                search_by_ratios(
+                    cover, known, some, known.chosen[some], ascent.state.log_ratios[rows[unproved]]
+                )
+            staying = known.unproved(shots[rows])
+            if not self._finds:
+                staying &= known.within_reach(shots[rows], bounds, before, schedule.PATIENCE)
+            rows, before = rows[staying], bounds[staying]
+            if not len(rows):
+                break
+
+    def compile(self, known: Progress) -> None:
+        shot = np.arange(1)
+        ascent = DualAscent(self._first, known.chosen, known.scale.steps)
+        ascent.advance(schedule.COOLING.schedule(1, 0))
+        local = LocalAscent(ascent.decomposition(shot))
+        for count, size in enumerate(self._sizes):
+            if cover := self._covers.cover(size):
+                self._run_locally(known, shot, local, cover, self._sizes[: count + 1])
+        if self._finds:
+            self._covers.explainer.explain(known.packed)
+            search_by_ratios(self._first, known, shot, known.chosen, local.state.log_ratios)
+            polish_in_place(self._first, known.chosen, known.scale.steps)
+
+    def describe(self) -> str:
+        radii = sorted({size.radius for size in self._sizes})
+        shots = "" if self._max_density >= 1 else f", for shots with up to {self._max_density:.0%} defects"
+        return f"windows of radius {radii[0]}" + (f" to {radii[-1]}" if len(radii) > 1 else "") + shots
+
+
+class WindowsBeforeDp(Windows):
+    """A bound can meet the minimum only if weights are whole units, which a shot's own seldom are."""
+
+    takes_shot_weights = False
+
+
+class WindowsOverParts(Rung):
+    """A prover for models on which no large window fits."""
+
+    def __init__(self, model: Model) -> None:
+        self._model = model
+
+    @functools.cached_property
+    def _lifted(self) -> LiftedCover:
+        return LiftedCover(
+            self._model.checks,
+            find_sectors(self._model),
+            schedule.RADIUS_OVER_PARTS,
+            schedule.MAX_ADDITIONS_OVER_PARTS,
+        )
+
+    def run(self, known: Progress, shots: NDArray[np.intp]) -> None:
+        cover = self._lifted.cover
+        ascent = DualAscent(
+            cover, *self._lifted.lift(known.chosen[shots], known.scale.for_shots(shots).steps)
+        )
+        before = np.full(len(shots), -np.inf)
+        for cooling in np.array_split(
+            schedule.COOLING.schedule(schedule.BOUNDING_ROUNDS, cover.radius), schedule.PATIENCE
+        ):
+            bounds = ascent.advance(cooling)
+            known.raise_to_steps(shots, bounds)
+            order = ascent.keep(
+                known.unproved(shots) & known.within_reach(shots, bounds, before, schedule.PATIENCE)
+            )
+            shots, before = shots[order], bounds[order]
+            if not len(shots):
+                break
+
+    def describe(self) -> str:
+        return "small windows over the parts of mechanisms"
+
+
+def search_by_ratios(
+    cover: Cover,
+    known: Progress,
+    shots: NDArray[np.intp],
+    start: NDArray[np.bool_],
+    log_ratios: NDArray[np.int16],
+) -> None:
+    """Offer each shot a correction on the columns that its windows favour, polished on ``cover``."""
+    found, steps = start.copy(), known.scale.for_shots(shots).steps
+    if (heavy := steps == HEAVIEST).any():  # the ratios are clipped, so they do not show a huge weight
+        log_ratios = np.where(heavy, np.iinfo(np.int16).max, log_ratios)
+    solve_from_ratios(known.graph, new_elimination(known.graph), known.syndromes(shots), log_ratios, found)
+    above_bound = total_weights(found, known.weights_of(shots)) > known.bound[shots] * (1 + RELATIVE_ROUNDING)
+    if len(heavier := np.flatnonzero(above_bound)):
+        polished = found[heavier]
+        polish_in_place(cover, polished, known.scale.for_shots(shots[heavier]).steps)
+        found[heavier] = polished
+    known.offer(shots, found)

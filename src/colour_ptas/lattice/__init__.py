@@ -1,1 +1,0 @@
-"""The dual lattice: built for a distance, recovered from a model, drawn."""

@@ -1,0 +1,195 @@
+"""The classes of each shot, compared by stages of runs until one is left.
+
+A run can get stuck, and then finds a class far less likely than it is. So a class is dropped only if it still
+trails once the leader has been challenged. A run of low order can also overstate a class. So an earlier or a
+cheaper run is only ever a *claim*, which a run of the stage's own order must bear out.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from colour_ptas.methods.strips.challenge import Challengers
+from colour_ptas.methods.strips.nets import Nets
+from colour_ptas.methods.strips.runs import STEPS, Odds, Run, Sweeper, seeded
+from colour_ptas.runtime.jit import kernel
+
+# Two runs agree if their logs differ by less than this times the fourth root of the qubits, since a run errs
+# most along a string that crosses the code. A run that falls further short is stuck.
+_AGREEMENT = 0.35
+
+# For each of some jobs, its class's log likelihood and an error set in that class.
+Estimates = tuple[NDArray[np.float64], NDArray[np.uint8]]
+
+
+class Stage(NamedTuple):
+    """A run, and what it takes to drop a class after it.
+
+    Attributes:
+        run: The run.
+        margin: How far the class must trail, in typical weights times sqrt(qubits).
+        needs_agreement: Whether two runs must also have given the leader the same likelihood. In dense
+            noise a false leader can pass the challenge. But it holds a long string, which two runs seldom lay
+            alike.
+    """
+
+    run: Run
+    margin: float = 0
+    needs_agreement: bool = True
+
+
+class Contest:
+    """The classes of some shots, which runs estimate and stages drop. Arrays have a row for each shot.
+
+    Args:
+        sweeper: It makes the runs.
+        nets: The code's nets, for the challenge.
+        errors: An error set in class 0.
+        odds: The odds of each value of each qubit.
+        is_open: The classes that take part, by default all.
+
+    Attributes:
+        is_open: The classes that no stage has dropped.
+        corrections: A likely error set in each class.
+    """
+
+    def __init__(
+        self,
+        sweeper: Sweeper,
+        nets: Nets,
+        errors: NDArray[np.uint8],
+        odds: Odds,
+        is_open: NDArray[np.bool_] | None = None,
+    ) -> None:
+        self._sweeper, self._nets, self._odds = sweeper, nets, odds
+        self._size = math.sqrt(errors.shape[1])
+        self._tolerance = _AGREEMENT * math.sqrt(self._size)
+        self.corrections = errors[:, None] ^ sweeper.logicals
+        self.is_open = np.ones(self.corrections.shape[:2], dtype=bool) if is_open is None else is_open.copy()
+        self._logs = np.where(self.is_open & ~self.contested, 0, -np.inf)
+        self._is_agreed = np.zeros_like(self.is_open)
+        self._gains = np.zeros_like(self._logs)  # from seeded runs, since the class's last fresh run
+
+    @property
+    def contested(self) -> NDArray[np.bool_]:
+        return self.is_open & (self.is_open.sum(axis=1, keepdims=True) > 1)
+
+    @property
+    def logs(self) -> NDArray[np.float64]:
+        """Each class's ln(likelihood / the largest), at the true weights."""
+        return (self._logs - self._logs.max(axis=1, keepdims=True)) * self._odds.stretch[:, None]
+
+    @property
+    def leaders(self) -> NDArray[np.intp]:
+        return np.where(self.is_open, self._logs, -np.inf).argmax(axis=1)
+
+    def hold(self, stages: tuple[Stage, ...]) -> "Contest":
+        for number, (run, margin, needs_agreement) in enumerate(stages):
+            if not self.contested.any():
+                break
+            lead = margin * self._size * self._odds.typical[:, None]
+            self._run_afresh(run, 2 * number, self.contested)
+            if needs_agreement:
+                is_winning = self._trailing(lead).any(axis=1, keepdims=True) & self._is_leader()
+                self._run_afresh(run, 2 * number + 3, is_winning & ~self._is_agreed)
+            shots = np.flatnonzero(self._trailing(lead).any(axis=1))
+            self._challenge(run, shots, self.leaders[shots])
+            if needs_agreement:
+                # A class that a seeded run has raised was stuck, and may be short by as much again.
+                is_agreed = self._is_agreed[self._is_leader()][:, None]
+                self.is_open &= ~(self._trailing(lead + self._gains) & is_agreed)
+            else:
+                self.is_open &= ~self._trailing(lead)
+        # Where every run of every class was stuck, the way out can lead through a class that trails.
+        for rival in range(self.is_open.shape[1]):
+            shots = np.flatnonzero(self.contested[:, rival] & ~self._is_agreed[self._is_leader()])
+            self._challenge(run, shots, np.full(len(shots), rival))
+        return self
+
+    def _is_leader(self) -> NDArray[np.bool_]:
+        return self.leaders[:, None] == np.arange(self.is_open.shape[1])
+
+    def _trailing(self, lead: NDArray[np.float64]) -> NDArray[np.bool_]:
+        return self.is_open & (self._logs < self._logs[self._is_leader()][:, None] - lead)
+
+    def _run_afresh(self, run: Run, number: int, wanted: NDArray[np.bool_]) -> None:
+        shots, classes = places = np.nonzero(wanted)
+        earlier, given = self._logs[places], self.corrections[places]
+        self._logs[places], found = self._sweeper.run(run, number, given, self._odds, shots)
+        self._is_agreed[places] = abs(self._logs[places] - earlier) < self._tolerance
+        self._gains[places] = 0
+        claims, self.corrections[places] = self._with_floor(earlier, given, found, shots)
+        self._test_claims(run, shots, classes, claims, self.corrections[places])
+
+    def _challenge(self, run: Run, shots: NDArray[np.intp], defenders: NDArray[np.intp]) -> None:
+        """Challenge one class of each of some shots, and then any class that takes the lead."""
+        while len(shots):
+            before = self._logs[shots]
+            found = Challengers(self._nets, self.corrections[shots, defenders], defenders, self._odds, shots)
+            # A challenger that is not close gets no run. Its weight still shows that the class is so likely.
+            typical = self._odds.typical[shots % len(self._odds.typical), None]
+            least = self._logs[shots, defenders, None] - found.excess * typical
+            is_distant = self.is_open[shots] & ~found.is_close
+            self._logs[shots] = np.maximum(before, np.where(is_distant, least, -np.inf))
+            rows, classes = np.nonzero(self.is_open[shots] & found.is_close)
+            polished = self._polish(self._sweeper.cheapest_seeded, found.seeds(rows, classes), shots[rows])
+            self._test_claims(run, shots[rows], classes, *polished)
+            leaders = self.leaders[shots]
+            has_risen = self._logs[shots, leaders] > before[np.arange(len(shots)), leaders]
+            shots, defenders = shots[has_risen], leaders[has_risen]
+
+    def _test_claims(
+        self,
+        run: Run,
+        shots: NDArray[np.intp],
+        classes: NDArray[np.intp],
+        claims: NDArray[np.float64],
+        seeds: NDArray[np.uint8],
+    ) -> None:
+        """Where a class is claimed to be clearly likelier than it stands, run it from the claim's seed."""
+        disputed = np.flatnonzero(claims > self._logs[shots, classes] + self._tolerance)
+        shots, classes = shots[disputed], classes[disputed]
+        logs, corrections = self._polish(seeded(run.orders[-1]), seeds[disputed], shots)
+        was_stuck = logs > self._logs[shots, classes]
+        places = shots[was_stuck], classes[was_stuck]
+        self._gains[places] += logs[was_stuck] - self._logs[places]
+        self._logs[places], self.corrections[places] = logs[was_stuck], corrections[was_stuck]
+        self._is_agreed[places] = False
+
+    def _polish(self, run: Run, seeds: NDArray[np.uint8], shots: NDArray[np.intp]) -> Estimates:
+        logs, found = self._sweeper.run(run, 1, seeds, self._odds, shots)
+        return self._with_floor(logs, seeds, found, shots)
+
+    def _with_floor(
+        self,
+        logs: NDArray[np.float64],
+        given: NDArray[np.uint8],
+        found: NDArray[np.uint8],
+        shots: NDArray[np.intp],
+    ) -> Estimates:
+        """Take the lighter of two error sets. Whatever a run says, their class is as likely as that one."""
+        rows, steps = shots % len(self._odds.steps), np.empty(len(shots))
+        _keep_lighter(self._odds.steps, rows, given, found, steps)
+        return np.maximum(logs, -steps / STEPS * self._odds.typical[rows]), found
+
+
+@kernel
+def _keep_lighter(
+    weights: NDArray[np.uint8],
+    rows: NDArray[np.intp],
+    given: NDArray[np.uint8],
+    found: NDArray[np.uint8],
+    totals: NDArray[np.float64],
+) -> None:
+    """Replace each row of ``found`` by that of ``given`` if it is heavier, and write its weight."""
+    for job in range(len(rows)):
+        own, before, after = weights[rows[job]], 0, 0
+        for qubit in range(len(own)):
+            before += own[qubit, given[job, qubit]]
+            after += own[qubit, found[job, qubit]]
+        if before < after:
+            for qubit in range(len(own)):
+                found[job, qubit] = given[job, qubit]
+        totals[job] = min(before, after)

@@ -1,0 +1,158 @@
+"""A light correction in each class, from runs at a low temperature.
+
+At small enough odds, the likeliest error set of a class is nearly always its lightest. Each run errs in a few
+places of its own, so runs are merged piece by piece, until merging gains nothing. Then the lightest class is
+challenged, in case every run of another was stuck.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse
+from numpy.typing import NDArray
+
+from colour_ptas.methods.dp.units import RELATIVE_ROUNDING
+from colour_ptas.methods.search.ordered_statistics import new_elimination, solve_from_ratios
+from colour_ptas.methods.search.rivals import Merger, absorb, new_merger
+from colour_ptas.methods.strips.challenge import Challengers
+from colour_ptas.methods.strips.nets import Nets
+from colour_ptas.methods.strips.planar import PlanarCode
+from colour_ptas.methods.strips.runs import Odds, Run, Sweeper
+from colour_ptas.model import Model, parities
+from colour_ptas.model.symptoms import column_hashes
+from colour_ptas.model.tally import sum_of, total_weights
+from colour_ptas.model.tanner import list_differences, tanner_graph
+from colour_ptas.runtime.jit import kernel
+
+# What a typical error weighs in the last sweep.
+COLD = 4.0
+# For spins of 2 and of 4 values.
+RUNS = {
+    2: (
+        *[Run((2, 2, 3, 3, 3), (1.1, 1.25, 1.8, 3.2))] * 2,
+        *[Run((2, 3, 3, 3, 4, 4), (1.15, 1.35, 1.7, 2.4, 3.5))] * 2,
+    ),
+    4: (Run((1, 2, 2, 2), (1.5, 2.0, 3.0)),) * 4,
+}
+# In typical weights. Once runs are this close on the lightest class, a class this far behind it gets no more.
+CLOSE = 2.5
+
+
+class Lightest(NamedTuple):
+    """The lightest correction found in each class of each shot.
+
+    Attributes:
+        chosen: The mechanisms, shape ``(shots, classes, mechanisms)``.
+        totals: Their weights, shape ``(shots, classes)``. That of an impossible class is infinite.
+    """
+
+    chosen: NDArray[np.bool_]
+    totals: NDArray[np.float64]
+
+
+class ColdRuns:
+    def __init__(self, model: Model, code: PlanarCode, sweeper: Sweeper, nets: Nets) -> None:
+        self._code, self._sweeper, self._nets = code, sweeper, nets
+        self._graph, class_checks = tanner_graph(model.checks), code.class_checks(model.num_mechanisms)
+        self._class_hashes = column_hashes(class_checks)
+        self._with_classes = scipy.sparse.vstack([model.checks, class_checks], format="csc")
+
+    def lightest(self, errors: NDArray[np.uint8], weights: NDArray[np.float64]) -> Lightest:
+        """``errors`` is an error set of class 0 in each shot. ``weights`` has as many rows, or just one."""
+        code, weights = self._code, np.ascontiguousarray(weights)
+        odds = Odds.of(code.value_weights(weights, summed=False), COLD, COLD)
+        close = CLOSE * (odds.typical * odds.stretch)[:, None]
+        wanted = np.ones((len(errors), len(code.logicals)), dtype=bool)
+        best = Lightest(
+            np.zeros((*wanted.shape, weights.shape[1]), dtype=bool), np.full(wanted.shape, np.inf)
+        )
+        for number, run in enumerate(RUNS[code.values]):
+            if not wanted.any():
+                break
+            shots, classes = np.nonzero(wanted)
+            found = self._sweeper.run(run, number, errors[shots] ^ code.logicals[classes], odds, shots)[1]
+            gain = np.zeros(wanted.shape)
+            gain[wanted] = self._merge(best, shots, classes, found, weights, is_first=number == 0)
+            least = best.totals.min(axis=1, keepdims=True)
+            is_clear = np.take_along_axis(gain, best.totals.argmin(axis=1, keepdims=True), axis=1) < close
+            is_out = np.isinf(best.totals) | (is_clear & (best.totals > least + close))
+            wanted = (gain > RELATIVE_ROUNDING * least) & ~is_out
+        self._challenge(best, odds, weights)
+        return best
+
+    def _challenge(self, best: Lightest, odds: Odds, weights: NDArray[np.float64]) -> None:
+        """Challenge each shot's lightest class, and then any class that takes the lead."""
+        shots = np.flatnonzero(np.isfinite(best.totals).any(axis=1))
+        while len(shots):
+            leaders = best.totals[shots].argmin(axis=1)
+            corrections = self._code.values_of(best.chosen[shots, leaders])
+            found = Challengers(self._nets, corrections, leaders, odds, shots)
+            rows, classes = np.nonzero(np.isfinite(found.excess))
+            self._merge(best, shots[rows], classes, found.seeds(rows, classes), weights)
+            rows, classes = np.nonzero(found.is_close)
+            run, seeds = self._sweeper.cheapest_seeded, found.seeds(rows, classes)
+            polished = self._sweeper.run(run, 1, seeds, odds, shots[rows])[1]
+            self._merge(best, shots[rows], classes, polished, weights)
+            shots = shots[best.totals[shots].argmin(axis=1) != leaders]
+
+    def _merge(
+        self,
+        best: Lightest,
+        shots: NDArray[np.intp],
+        classes: NDArray[np.intp],
+        found: NDArray[np.uint8],
+        weights: NDArray[np.float64],
+        *,
+        is_first: bool = False,
+    ) -> NDArray[np.float64]:
+        """Merge rows of qubit values into their classes. Return each one's gain on its heavier source."""
+        own = weights if len(weights) == 1 else weights[shots]
+        offered = self._without_ruled_out(self._code.mechanisms_of(found, own), own)
+        before, alone = best.totals[shots, classes], total_weights(offered, own)
+        if is_first:
+            best.chosen[shots, classes] = offered
+        merger = new_merger(self._graph, self._class_hashes)
+        _merge_pieces(merger, weights, shots * best.totals.shape[1] + classes, offered, alone < before, best)
+        return np.maximum(before, alone) - np.nan_to_num(best.totals[shots, classes], posinf=0)
+
+    def _without_ruled_out(self, found: NDArray[np.bool_], weights: NDArray[np.float64]) -> NDArray[np.bool_]:
+        """Replace a correction of infinite weight by a finite one of its class, if there is one."""
+        ruled_out = np.broadcast_to(np.isinf(weights), found.shape)
+        if np.isinf(weights).any() and len(rows := np.flatnonzero((found & ruled_out).any(axis=1))):
+            mended, graph = found[rows], tanner_graph(self._with_classes)
+            ratios = np.where(ruled_out[rows], 2**15 - 1, np.where(mended, -1, 1)).astype(np.int16, order="C")
+            solve_from_ratios(
+                graph, new_elimination(graph), parities(self._with_classes, mended), ratios, mended
+            )
+            found[rows] = mended
+        return found
+
+
+@kernel
+def _merge_pieces(
+    merger: Merger,
+    weights: NDArray[np.float64],
+    places: NDArray[np.intp],
+    found: NDArray[np.bool_],
+    is_lighter: NDArray[np.bool_],
+    best: Lightest,
+) -> None:
+    """Give every class of a shot the pieces of each new correction that lighten it within that class."""
+    classes, columns = best.totals.shape[1], merger.pieces.columns
+    nothing = np.zeros(found.shape[1], dtype=np.bool_)
+    for job, place in enumerate(places):
+        shot, its_class = divmod(place, classes)
+        own, offered, held = (
+            weights[shot if len(weights) > 1 else 0],
+            found[job],
+            best.chosen[shot, its_class],
+        )
+        if is_lighter[job]:
+            for column in range(len(held)):
+                held[column], offered[column] = offered[column], held[column]
+        absorb(merger, own, offered, held, True, merger.logicals[0])
+        for other in range(classes):
+            if other != its_class:
+                absorb(merger, own, held, best.chosen[shot, other], True, merger.logicals[0])
+            count = list_differences(best.chosen[shot, other], nothing, columns)
+            best.totals[shot, other] = sum_of(own, columns[:count])

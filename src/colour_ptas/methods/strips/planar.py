@@ -1,0 +1,229 @@
+"""A model read as a planar colour code. This is the one place that says "not planar".
+
+Each qubit has a value: 0 or 1 under bit flips, and with Y errors two bits, one for each sector. A colour
+code's checks are also its stabilisers, so the error sets of a class are one of them plus any sum of checks.
+"""
+
+import random
+
+import numpy as np
+import scipy.sparse
+from numpy.typing import NDArray
+from scipy.sparse import csgraph
+
+from colour_ptas.methods.dp.explain import Explainer, by_shot, sliced_parities
+from colour_ptas.methods.dp.gf2 import split
+from colour_ptas.methods.strips.rows import find_strips
+from colour_ptas.model import Model, equal_columns, parities
+from colour_ptas.model.lattice import bulk_components, neighbours, original_detectors
+from colour_ptas.model.shots import UnexplainedShot, pack
+from colour_ptas.runtime import portable_math
+
+MAX_CLASSES = 16
+# So many random sets with no syndrome span every class, but for a chance of 2^-60.
+_SAMPLES = 64
+
+
+class NotPlanar(ValueError):
+    """Strips cannot decode this model."""
+
+    def __str__(self) -> str:
+        return (
+            "The model is not planar: strips need a flat colour code with perfect measurements and "
+            f"independent noise on every qubit, but {self.args[0]}. The decoder 'ptas' takes any model."
+        )
+
+
+class PlanarCode:
+    """One connected model's qubits, classes and rows. Raises `NotPlanar`.
+
+    Attributes:
+        values: How many values a qubit or a spin has: 2 or 4.
+        checks: 0/1, shape ``(checks, qubits)``, for one sector.
+        strips: The strips from each of up to three corners.
+        logicals: Shape ``(classes, qubits)``: what to add to an error set to move it to each class. The
+            first sector's part of a class is the low half of its number.
+        class_flips: Shape ``(classes, observables)``: the observables that each of those flips.
+    """
+
+    def __init__(self, model: Model) -> None:
+        self._originals = original_detectors(model.checks)
+        self._detectors = _paired_detectors(model, np.unique(self._originals))
+        self.values = 2 ** len(self._detectors)
+        self.checks, self._mechanisms = _qubits(model.checks, self._detectors)
+        self._flips = _flips_by_sector(model.flips, self._mechanisms)
+        stabilisers = self.checks.T.astype(np.int64)
+        if ((self.checks @ stabilisers).data % 2).any():
+            raise NotPlanar("its checks are not also its stabilisers")
+        if any(((flips @ stabilisers).data % 2).any() for flips in self._flips):
+            raise NotPlanar(
+                "a stabiliser flips an observable (with a check matrix, pass the logicals as faults_matrix)"
+            )
+        if csgraph.connected_components(neighbours(self.checks))[0] > 1:
+            raise NotPlanar("its checks form separate codes")
+        self.strips = find_strips(self.checks)
+        if not self.strips:
+            raise NotPlanar("its checks do not lie in rows, as on a torus")
+        self._explainer = Explainer(self.checks)
+        self.logicals = self._every_class()
+        self.class_flips = np.logical_xor.reduce(
+            [parities(flips, self.logicals >> sector & 1 == 1) for sector, flips in enumerate(self._flips)]
+        )
+
+    @property
+    def checks_of_qubits(self) -> NDArray[np.int64]:
+        """Shape ``(qubits, 3)``, padded with -1."""
+        starts, places = self.checks.indptr[:-1, None], np.arange(3)
+        padded = np.append(self.checks.indices, -1)
+        return padded[np.where(places < np.diff(self.checks.indptr)[:, None], starts + places, -1)]
+
+    def explain(self, syndromes: NDArray[np.bool_]) -> NDArray[np.uint8]:
+        """Return some qubit values that give each syndrome, shape ``(shots, qubits)``."""
+        if self._detectors.size < syndromes.shape[1]:
+            UnexplainedShot.raise_first((syndromes != syndromes[:, self._originals]).any(axis=1))
+        errors = np.zeros((len(syndromes), self.checks.shape[1]), dtype=np.uint8)
+        for sector, detectors in enumerate(self._detectors):
+            errors |= self._explained(syndromes.take(detectors, axis=1)).view(np.uint8) << sector
+        return errors
+
+    def base_flips(self, syndromes: NDArray[np.bool_]) -> NDArray[np.bool_]:
+        """Return the observables that `explain`'s errors flip."""
+        words = [
+            sliced_parities(flips, self._explainer.explain(pack(syndromes.take(detectors, axis=1))))
+            for flips, detectors in zip(self._flips, self._detectors, strict=True)
+        ]
+        return by_shot(np.bitwise_xor.reduce(words), len(syndromes))
+
+    def class_checks(self, num_mechanisms: int) -> scipy.sparse.csc_array:
+        """Return parities of mechanisms that tell all classes apart, whatever the model's observables."""
+        basis = self.logicals[[1 << bit for bit in range(len(self.logicals).bit_length() - 1)]]
+        rows = np.zeros((len(basis), num_mechanisms + 1), dtype=np.uint8)
+        rows[:, self._mechanisms] = np.bitwise_count(basis[:, :, None] & np.arange(self.values)) % 2
+        return scipy.sparse.csc_array(rows[:, :-1])
+
+    def value_weights(self, weights: NDArray[np.float64], *, summed: bool) -> NDArray[np.float64]:
+        """Turn rows of mechanisms' weights into those of values, shape ``(rows, qubits, values)``.
+
+        A value comes about by its own mechanism, or by the other two: X is also Y times Z. With ``summed``
+        the chances of both ways are added, and otherwise the lighter way is taken.
+        """
+        direct, indirect = self._two_ways(weights)
+        lighter = np.minimum(direct, indirect)
+        if not summed or self.values == 2:
+            return lighter
+        apart = np.maximum(direct, indirect) - np.where(np.isinf(lighter), 0, lighter)
+        total = lighter - portable_math.log1p(portable_math.exp(-apart))
+        return total - total[:, :, :1]
+
+    def mechanisms_of(self, errors: NDArray[np.uint8], weights: NDArray[np.float64]) -> NDArray[np.bool_]:
+        """Return the lightest mechanisms for rows of qubit values. ``weights`` has one row, or as many."""
+        direct, indirect = self._two_ways(weights)
+        is_indirect = (indirect < direct) | (self._mechanisms < 0) & (np.arange(self.values) > 0)
+        chosen = np.zeros((len(errors), weights.shape[1] + 1), dtype=bool)
+        swapped = (
+            np.take_along_axis(is_indirect, errors[:, :, None], 2)[:, :, 0] if is_indirect.any() else False
+        )
+        for value in range(1, self.values):
+            chosen[:, self._mechanisms[:, value]] = (errors == value) ^ swapped
+        return np.ascontiguousarray(chosen[:, :-1])
+
+    def values_of(self, chosen: NDArray[np.bool_]) -> NDArray[np.uint8]:
+        """Return the qubit values that rows of mechanisms add up to."""
+        padded = np.pad(chosen, ((0, 0), (0, 1))).view(np.uint8)
+        errors = np.zeros((len(chosen), len(self._mechanisms)), dtype=np.uint8)
+        for value in range(1, self.values):
+            errors ^= padded.take(self._mechanisms[:, value], axis=1) * np.uint8(value)
+        return errors
+
+    def _two_ways(self, weights: NDArray[np.float64]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        direct = np.pad(weights, ((0, 0), (0, 1)), constant_values=np.inf)[:, self._mechanisms]
+        direct[:, :, 0] = 0
+        if self.values == 2:
+            return direct, np.full_like(direct, np.inf)
+        _, x, z, y = np.moveaxis(direct, 2, 0)
+        return direct, np.stack([x + z + y, z + y, x + y, x + z], axis=2)
+
+    def _explained(self, defects: NDArray[np.bool_]) -> NDArray[np.bool_]:
+        return by_shot(self._explainer.explain(pack(defects)), len(defects))
+
+    def _every_class(self) -> NDArray[np.uint8]:
+        """Sets with no syndrome lie in one class just if they overlap alike with all other such sets."""
+        qubits = self.checks.shape[1]
+        bits = np.frombuffer(random.Random(0).randbytes(_SAMPLES * qubits), dtype=np.uint8)
+        samples = bits.reshape(_SAMPLES, qubits) < 128
+        samples ^= self._explained(parities(self.checks, samples))
+        overlaps = [int.from_bytes(np.packbits((samples & each).sum(axis=1) % 2)) for each in samples]
+        basis = [samples[overlaps.index(row)].view(np.uint8) for row in split(overlaps)[0]]
+        if self.values ** len(basis) > MAX_CLASSES:
+            raise NotPlanar(
+                f"it has {self.values ** len(basis):,} logical classes, and the limit is {MAX_CLASSES}"
+            )
+        logicals = np.zeros((1, qubits), dtype=np.uint8)
+        for sector in range(len(self._detectors)):
+            for logical in basis:
+                logicals = np.concatenate([logicals, logicals ^ logical << sector])
+        return logicals
+
+
+def _paired_detectors(model: Model, distinct: NDArray[np.int64]) -> NDArray[np.int64]:
+    """Return a row of detectors for each sector. Those that the same Y errors flip share a column."""
+    checks = model.checks
+    sizes = np.diff(checks[distinct].indptr)
+    if not 0 < sizes.min() <= sizes.max() <= 6:
+        raise NotPlanar(f"one of its errors flips {sizes.max() if sizes.min() else 'no'} detectors")
+    if sizes.max() <= 3:
+        return distinct[None]
+    if model.dropped_checks is not None:
+        checks = scipy.sparse.hstack([checks, model.dropped_checks], format="csc")
+    sectors = bulk_components(checks[distinct])[1]
+    in_first = sectors == np.bincount(sectors).argmax()
+    first, second = distinct[in_first], distinct[~in_first]
+    in_both = (np.diff(checks[first].indptr) > 0) & (np.diff(checks[second].indptr) > 0)
+    groups = equal_columns(
+        scipy.sparse.csc_array(checks[np.append(first, second)][:, in_both].T).sorted_indices()
+    )
+    own, others = groups[: len(first)], groups[len(first) :]
+    if own.max() + 1 != len(first) or not np.array_equal(own, np.sort(others)):
+        raise NotPlanar("its errors link checks in a way that X, Y and Z errors on single qubits cannot")
+    return np.stack([first, second[np.argsort(others, kind="stable")]])
+
+
+def _qubits(
+    checks: scipy.sparse.csc_array, detectors: NDArray[np.int64]
+) -> tuple[scipy.sparse.csc_array, NDArray[np.int64]]:
+    """Return the checks of each qubit, and the mechanism that gives it each value, or -1."""
+    sectors = [checks[rows].sorted_indices() for rows in detectors]
+    sizes = np.array([np.diff(sector.indptr) for sector in sectors])
+    either = scipy.sparse.csc_array(
+        sum(sectors[1:], sectors[0]).astype(bool).astype(np.uint8)
+    ).sorted_indices()
+    if sizes.max() > 3 or ((sizes > 0) & (sizes != np.diff(either.indptr))).any():
+        raise NotPlanar("one of its errors acts on several qubits")
+    qubit, value = equal_columns(either), (1 << np.arange(len(sectors))) @ (sizes > 0)
+    mechanisms = np.full((qubit.max() + 1, 2 ** len(sectors)), -1)
+    mechanisms[qubit, value] = np.arange(len(qubit))
+    if (mechanisms >= 0).sum() < len(qubit):
+        raise NotPlanar("two of its errors flip the same detectors and different observables")
+    if ((mechanisms >= 0).sum(axis=1) < len(sectors)).any():
+        raise NotPlanar("one of its qubits has just one kind of error, where others have several")
+    return either[:, np.unique(qubit, return_index=True)[1]], mechanisms
+
+
+def _flips_by_sector(
+    flips: scipy.sparse.csc_array, mechanisms: NDArray[np.int64]
+) -> list[scipy.sparse.csr_array]:
+    """Return the observables that each bit of each qubit's value flips."""
+    padded = scipy.sparse.hstack([flips, scipy.sparse.csc_array((flips.shape[0], 1))], "csc", np.int64)
+    by_value = [padded[:, column % padded.shape[1]] for column in mechanisms.T[1:]]
+    if len(by_value) == 3:
+        # A qubit's three Paulis flip nothing together, so a missing one flips what the other two do.
+        total = by_value[0] + by_value[1] + by_value[2]
+        if (total[:, (mechanisms[:, 1:] >= 0).all(axis=1)].data % 2).any():
+            raise NotPlanar("a Y error does not flip the observables of its X and Z errors")
+        missing = (scipy.sparse.diags_array(mechanisms[:, value] < 0, dtype=np.int64) for value in (1, 2))
+        by_value = [own + total @ mask for own, mask in zip(by_value[:2], missing, strict=True)]
+    by_sector = [scipy.sparse.csr_array(matrix) for matrix in by_value]
+    for matrix in by_sector:
+        matrix.data %= 2
+        matrix.eliminate_zeros()
+    return by_sector

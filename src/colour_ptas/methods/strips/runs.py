@@ -1,0 +1,123 @@
+"""One run of sweeps on some classes of some shots: from hot odds to the final ones."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from colour_ptas.methods.dp.units import LIGHTEST_TYPICAL
+from colour_ptas.methods.strips.layout import Layout
+from colour_ptas.methods.strips.planar import PlanarCode
+from colour_ptas.methods.strips.sweeps import Jobs, Scratch, run_sweeps
+from colour_ptas.methods.strips.tables import ODDS_FLOOR
+from colour_ptas.methods.strips.unrolling import ORDERS
+from colour_ptas.runtime import portable_math
+
+STEPS = 16
+_LN2 = portable_math.LN2_HIGH + portable_math.LN2_LOW
+
+
+class Run(NamedTuple):
+    """The settings of a run.
+
+    Attributes:
+        orders: The order of the messages in each sweep. The cost grows as ``values ** (2 * order)``.
+        hot_weights: The mean weight of an error in the first sweeps. A run that starts cold leaves walls
+            between domains of spins, which later sweeps keep. Spins order at a weight of about 1.3, or
+            1.6 with four values.
+        spin_weight: What the first messages charge for a spin that is not 0, in typical errors. Above 0
+            the run is *seeded*: it starts from the error set that it is given, and needs no hot sweeps.
+    """
+
+    orders: tuple[int, ...]
+    hot_weights: tuple[float, ...] = ()
+    spin_weight: float = 0
+
+
+def seeded(order: int) -> Run:
+    """Return the run that polishes a seed. Its first sweep only replaces the seed's messages."""
+    return Run((order, order), spin_weight=1.5)
+
+
+class Odds(NamedTuple):
+    """One row for all shots, or one for each.
+
+    Attributes:
+        odds: Shape ``(rows, qubits, values)``.
+        typical: The weight of a typical error in ``odds``.
+        coupling: The mean weight in ``odds``, with none counted above ``typical``. Erasures lower it.
+        stretch: The true weights over those in ``odds``.
+        steps: The weights in ``odds``, rounded to whole steps of which a typical error has `STEPS`.
+    """
+
+    odds: NDArray[np.float32]
+    typical: NDArray[np.float64]
+    coupling: NDArray[np.float64]
+    stretch: NDArray[np.float64]
+    steps: NDArray[np.uint8]
+
+    @classmethod
+    def of(cls, weights: NDArray[np.float64], lightest: float, heaviest: float) -> "Odds":
+        """Take the weight of each value of each qubit, rescaled if a typical one lies outside a range."""
+        flat = weights.reshape(len(weights), -1)
+        ordinary = (flat > 0) & (flat < np.inf)
+        least = flat.min(axis=1, where=ordinary, initial=np.finfo(np.float64).max, keepdims=True)
+        # A value counts for its share of an error set's mean weight, so nearly free errors count for little.
+        likely = np.where(ordinary & (flat - least < 100), flat, 0)
+        shares = portable_math.exp(np.minimum(least - likely, 0)) * (likely / np.maximum(least, 1))
+        shares /= np.maximum(shares.sum(axis=1, keepdims=True), np.finfo(np.float64).smallest_subnormal)
+        mean = np.where(
+            ordinary.any(axis=1), np.maximum((shares * likely).sum(axis=1), LIGHTEST_TYPICAL), heaviest
+        )
+        typical = np.clip(mean, lightest, heaviest)
+        with np.errstate(over="ignore"):
+            scaled = weights / mean[:, None, None] * typical[:, None, None]
+        odds = np.maximum(portable_math.exp(-scaled), ODDS_FLOOR).astype(np.float32, order="C")
+        coupling = np.minimum(scaled[:, :, 1:].reshape(len(flat), -1), typical[:, None]).mean(axis=1)
+        steps = np.rint(np.minimum(scaled / typical[:, None, None], 255 / STEPS) * STEPS)
+        return cls(odds, typical, coupling, mean / typical, steps.astype(np.uint8, order="C"))
+
+    def of_shots(self, shots: NDArray[np.intp]) -> "Odds":
+        return self if len(self.odds) == 1 else Odds._make(field[shots] for field in self)
+
+
+class Sweeper:
+    """Runs on spins with so many ``values``. Each number of run has its own corner, or its own direction.
+
+    Attributes:
+        logicals: The code's own, or with 2 values those of one sector.
+        cheapest_seeded: The seeded run of the lowest order.
+    """
+
+    def __init__(self, code: PlanarCode, values: int) -> None:
+        self.values, self.cheapest_seeded = values, seeded(min(ORDERS[values]))
+        self.logicals = code.logicals[code.logicals.max(axis=1) < values]
+        self._layouts = [Layout.of(strips, code.checks_of_qubits, values) for strips in code.strips]
+
+    def run(
+        self, run: Run, number: int, errors: NDArray[np.uint8], odds: Odds, shots: NDArray[np.intp]
+    ) -> tuple[NDArray[np.float64], NDArray[np.uint8]]:
+        """Return the log likelihood of the class of each row of ``errors``, and a likely error set in it.
+
+        ``shots`` says which shot's odds each row has.
+        """
+        if not len(shots):
+            return np.empty(0), errors
+        layout = self._layouts[number // 2 % len(self._layouts)]
+        powers = np.ones((len(odds.typical), len(run.orders)), dtype=np.float32)
+        powers[:, : len(run.hot_weights)] = run.hot_weights / np.maximum(
+            odds.coupling[:, None], run.hot_weights
+        )
+        spin_odds = portable_math.exp(-run.spin_weight * odds.typical).astype(np.float32)
+        jobs = Jobs(errors.copy(), shots % len(odds.odds), odds.odds, powers, spin_odds)
+        likelihoods = np.empty((len(shots), 2))
+        run_sweeps(
+            tuple(range(self.values)),
+            layout,
+            np.array(run.orders),
+            number % 2 == 0,
+            jobs,
+            Scratch.of(layout, self.values, run.orders[-1]),
+            likelihoods,
+        )
+        return portable_math.log(likelihoods[:, 0]) + likelihoods[:, 1] * _LN2, jobs.errors

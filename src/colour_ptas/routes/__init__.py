@@ -1,1 +1,0 @@
-"""The ways from a syndrome to mechanisms: the ladder and its rungs, likelihoods, and the paper's scheme."""

@@ -1,0 +1,74 @@
+"""Write code-capacity or phenomenological circuits for the triangular 6.6.6 colour code."""
+
+import argparse
+import itertools
+import os
+import warnings
+
+from tqdm import tqdm
+
+from colour_ptas.circuits import NOISES, circuit_metadata, memory_circuit, noise_name, round_counts
+from colour_ptas.tools.cli import rounds_flag
+from colour_ptas.tools.cli.files import STANDARD_STREAM, replacing
+from colour_ptas.tools.sweeps.grid import check_distances, round_as_stim
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "-d", "--distance", "--distances", type=int, nargs="+", required=True, metavar="D", help="odd"
+    )
+    parser.add_argument(
+        "-p",
+        "--p",
+        "--probabilities",
+        type=float,
+        nargs="+",
+        required=True,
+        help="the probability of an error on each data qubit, and each noisy measurement",
+    )
+    parser.add_argument(
+        "--noise", type=noise_name, choices=NOISES, nargs="+", default=["bitflip"], help="(default: bitflip)"
+    )
+    rounds_flag.add_argument(parser)
+    where = parser.add_mutually_exclusive_group()
+    where.add_argument(
+        "--out", default=STANDARD_STREAM, metavar="FILE", help="for one circuit (default: standard output)"
+    )
+    where.add_argument(
+        "--out_dir", metavar="FOLDER", help="for every combination, each named d=...,p=...,noise=....stim"
+    )
+
+
+def run(args: argparse.Namespace) -> None:
+    probabilities = [_as_stim_writes(p) for p in args.p]
+    rounds_flag.check(args)
+    check_distances(args.distance)
+    grid = []
+    # A bad value stops the run here, before any file is written.
+    for distance, p, noise in dict.fromkeys(itertools.product(args.distance, probabilities, args.noise)):
+        memory_circuit(3, p, noise, *round_counts(3, noise, None))
+        grid += [(distance, p, noise, rounds) for rounds in round_counts(distance, noise, args.rounds)]
+    if args.out_dir is None:
+        if len(grid) > 1:
+            raise ValueError(f"These flags ask for {len(grid)} circuits. Name a folder with --out_dir.")
+        _write(args.out, *grid[0])
+        return
+    if not args.out_dir or os.path.isfile(args.out_dir):
+        raise ValueError(f"--out_dir must name a folder, not {args.out_dir!r}.")
+    os.makedirs(args.out_dir, exist_ok=True)
+    for values in tqdm(grid, unit=" circuits", delay=1, leave=False, disable=None):
+        name = ",".join(f"{key}={value}" for key, value in circuit_metadata(*values).items())
+        _write(os.path.join(args.out_dir, f"{name}.stim"), *values)
+
+
+def _as_stim_writes(p: float) -> float:
+    """Round here, so that a file's name and its contents agree."""
+    rounded = round_as_stim(p)
+    if abs(rounded - p) > 1e-12 * abs(p):
+        warnings.warn(f"stim writes six digits, so p = {p} becomes {rounded}.", stacklevel=1)
+    return rounded
+
+
+def _write(path: str, distance: int, p: float, noise: str, rounds: int | None) -> None:
+    with replacing(path) as file:
+        file.write(f"{memory_circuit(distance, p, noise, rounds)}\n".encode())

@@ -1,0 +1,54 @@
+"""What ``predict`` and ``count_mistakes`` share: a model, a decoder, and shots fed through it."""
+
+import argparse
+from collections.abc import Iterator
+
+import sinter
+from tqdm import tqdm
+
+from colour_ptas.model.shots import UnexplainedShot, pack, unpack
+from colour_ptas.tools.cli import decoder_flags, shot_input
+from colour_ptas.tools.cli.files import STANDARD_STREAM, check_not_an_input, input_name, read_model
+from colour_ptas.tools.cli.messages import naming
+from colour_ptas.tools.cli.shot_formats import Bits, Layout
+
+PROGRESS_DELAY = 1  # seconds
+
+
+def add_arguments(parser: argparse.ArgumentParser, default_format: str) -> None:
+    parser.add_argument("--dem", required=True, metavar="FILE", help="a detector error model, or a circuit")
+    shot_input.add_shot_arguments(parser, default_format, "detection events (default: standard input)")
+    parser.add_argument("--out", default=STANDARD_STREAM, metavar="FILE", help="(default: standard output)")
+    decoder_flags.add_arguments(parser)
+
+
+def check_files(args: argparse.Namespace, *more_inputs: str | None) -> None:
+    """Fail on a slip in the file names before any time goes into building the decoder."""
+    inputs = args.dem, shot_input.shots_path(args), *more_inputs
+    shot_input.check_inputs(*inputs)
+    check_not_an_input(args.out, *inputs)
+
+
+def compile_decoder(args: argparse.Namespace) -> tuple[sinter.CompiledDecoder, Layout]:
+    decoder = decoder_flags.sinter_decoder(args)
+    dem = read_model(args.dem)
+    with naming(input_name(args.dem)):
+        return decoder.compile_decoder_for_dem(dem=dem), Layout(dem.num_detectors, dem.num_observables)
+
+
+def predictions(
+    args: argparse.Namespace, decoder: sinter.CompiledDecoder, model: Layout
+) -> Iterator[tuple[Bits, Bits]]:
+    """Yield each batch's predicted flips, and the true flips that were appended to it, if any."""
+    done, total = 0, shot_input.expected_shots(args, model)
+    # disable=None shows the bar on a terminal only.
+    with tqdm(total=total, unit=" shots", delay=PROGRESS_DELAY, leave=False, disable=None) as progress:
+        for events, appended in shot_input.detection_batches(args, model):
+            with naming(input_name(shot_input.shots_path(args))):
+                try:
+                    flips = decoder.decode_shots_bit_packed(bit_packed_detection_event_data=pack(events))
+                except UnexplainedShot as error:
+                    raise UnexplainedShot(done + error.shot) from None
+            yield unpack(flips, model.observables), appended
+            done += len(events)
+            progress.update(len(events))

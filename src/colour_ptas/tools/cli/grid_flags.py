@@ -1,0 +1,123 @@
+"""The flags that ``sweep``, ``estimate`` and ``worst_case`` share: which points, how long, and where."""
+
+import argparse
+import decimal
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from colour_ptas.circuits import NOISES, PHENOMENOLOGICAL, noise_name
+from colour_ptas.tools.cli import rounds_flag
+from colour_ptas.tools.cli.chosen_decoders import DECODERS, PEERS, chosen_decoders
+from colour_ptas.tools.cli.files import check_not_an_input
+from colour_ptas.tools.cli.sweep_circuits import file_points
+from colour_ptas.tools.sweeps import custom
+from colour_ptas.tools.sweeps.grid import AnyPoint, grid_points
+from colour_ptas.tools.sweeps.local import usable_cores
+
+NOISE = ("bitflip",)
+
+MAX_POINTS = 100_000
+MAX_PROCESSES_PER_CORE = 8
+
+
+class Defaults(NamedTuple):
+    """``limits`` gives each flag that ends a point its default, and what it counts."""
+
+    distances: tuple[int, ...]
+    probabilities: tuple[float, ...]
+    limits: dict[str, tuple[int, str]]
+    out: str
+
+
+def add_arguments(parser: argparse.ArgumentParser, defaults: Defaults) -> None:
+    def axis(flag: str, default: tuple[object, ...], what: str, **options: object) -> None:
+        shown = " ".join(map(str, default))
+        parser.add_argument(flag, nargs="+", default=default, help=f"{what} (default: {shown})", **options)  # type: ignore[arg-type]
+
+    axis("--distances", defaults.distances, "odd code distances", type=int, metavar="D")
+    axis("--probabilities", defaults.probabilities, "error rates per data qubit", type=float, metavar="P")
+    axis("--noise", NOISE, "noise models", type=noise_name, choices=NOISES)
+    rounds_flag.add_argument(parser)
+    parser.add_argument(
+        "--circuits",
+        nargs="+",
+        metavar="FILE",
+        help="stim circuits, in place of the grid; a name such as d=5,p=0.001,r=5.stim gives the metadata",
+    )
+    parser.add_argument(
+        "--decoders",
+        nargs="+",
+        metavar="NAME",
+        help="ours, peers', sinter's own or yours "
+        f"(default: {' '.join(DECODERS)}; {' '.join(PEERS)} if installed; all of yours)",
+    )
+    parser.add_argument(
+        custom.FLAG,
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="MODULE:FUNCTION",
+        help="your decoders: a function that returns {name: sinter.Decoder}; MODULE may be in this folder",
+    )
+    for flag, (default, what) in defaults.limits.items():
+        text = f"a point is done at this many {what} (default: {default})"
+        parser.add_argument(flag, type=_count, default=default, metavar="N", help=text)
+    where = parser.add_mutually_exclusive_group()
+    where.add_argument(
+        "--processes",
+        type=lambda text: None if text == "auto" else _count(text),
+        metavar="N",
+        help="worker processes on this machine (default: auto, one for each core)",
+    )
+    where.add_argument("--scheduler", metavar="ADDRESS", help="run on the Dask cluster at tcp://HOST:PORT")
+    text = f"resume from and append to this (default: {defaults.out})"
+    parser.add_argument("--out", default=defaults.out, metavar="FILE", help=text)
+    parser.add_argument("--quiet", action="store_true", help="show no progress")
+
+
+def processes(args: argparse.Namespace) -> int:
+    """Check where the work is to run, and return the number of local workers."""
+    cores = len(usable_cores())
+    count: int = args.processes or cores
+    if count > MAX_PROCESSES_PER_CORE * cores:
+        raise ValueError(f"--processes {count} is far more than the {cores} cores here. Ask for fewer.")
+    if args.scheduler is not None and not args.scheduler.strip():
+        raise ValueError("--scheduler is empty. Give the address as tcp://HOST:PORT.")
+    return count
+
+
+def points(args: argparse.Namespace) -> Sequence[AnyPoint]:
+    origins = chosen_decoders(args.decoders, args.custom_decoders_module_function)
+    found = _file_points(args, list(origins)) if args.circuits else _grid_points(args, list(origins))
+    return [point._replace(origin=origins[point.decoder]) for point in found]
+
+
+def _grid_points(args: argparse.Namespace, names: list[str]) -> Sequence[AnyPoint]:
+    rounds_flag.check(args)
+    noises = sum(len(args.rounds) if args.rounds and noise == PHENOMENOLOGICAL else 1 for noise in args.noise)
+    _check_count(len(names) * noises * len(args.distances) * len(args.probabilities))
+    return grid_points(names, args.noise, args.distances, args.probabilities, args.rounds)
+
+
+def _file_points(args: argparse.Namespace, names: list[str]) -> Sequence[AnyPoint]:
+    for flag in ("distances", "probabilities", "noise", "rounds"):
+        if isinstance(getattr(args, flag), list):  # no default is a list
+            raise ValueError(f"--circuits takes the place of the grid. Give it or --{flag}, not both.")
+    _check_count(len(names) * len(args.circuits))
+    check_not_an_input(args.out, *args.circuits)
+    return file_points(names, args.circuits)
+
+
+def _check_count(points: int) -> None:
+    if points > MAX_POINTS:
+        raise ValueError(f"The grid has {points:,} points, and the limit is {MAX_POINTS:,}. Split the sweep.")
+
+
+def _count(text: str) -> int:
+    """Read 1000000, 1_000_000 or 1e6."""
+    if re.fullmatch(r"\d[\d_]*|\d+(\.\d+)?[eE]\+?\d\d?", text):
+        number = decimal.Decimal(text.replace("_", ""))
+        if 1 <= number <= 10**15 and number == int(number):
+            return int(number)
+    raise argparse.ArgumentTypeError(f"must be a whole number from 1 to 1e15, not {text!r}")

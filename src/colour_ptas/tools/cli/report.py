@@ -1,0 +1,184 @@
+"""Turn results into tables of failure rates, times and worst cases, threshold fits and a plot."""
+
+import argparse
+import os
+import sys
+from collections.abc import Collection, Iterable
+
+from colour_ptas.circuits import noise_name
+from colour_ptas.runtime.wording import counted
+from colour_ptas.tools.cli.files import check_not_an_input, input_name, read_text, replacing
+from colour_ptas.tools.cli.messages import naming, print_text, say
+from colour_ptas.tools.rare.records import WorstCaseRecord, distinct_records, holds_records, read_records
+from colour_ptas.tools.sweeps.rates import (
+    NO_DISTANCE,
+    Row,
+    gather,
+    point_of,
+    split_earlier,
+    split_unplaced,
+    split_weighted,
+)
+from colour_ptas.tools.sweeps.rows import Table, add_up, distinct_rows, read_table
+
+PLOT_FORMATS = ("png", "pdf", "svg")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "files",
+        nargs="+",
+        metavar="FILE",
+        help="from `sweep`, `estimate`, `worst_case` or `sinter collect`; - is standard input",
+    )
+    parser.add_argument("--out", metavar="PLOT", help="write the plot to this .png, .pdf or .svg file")
+    parser.add_argument("--decoders", nargs="+", metavar="NAME", help="report only these decoders")
+    parser.add_argument("--noise", nargs="+", metavar="NAME", help="report only these noises")
+    parser.add_argument("--distances", nargs="+", type=int, metavar="D", help="report only these distances")
+    parser.add_argument(
+        "--p_range", nargs=2, type=float, metavar=("LOW", "HIGH"), help="report only this range of p"
+    )
+    parser.add_argument(
+        "--time_at",
+        type=float,
+        metavar="P",
+        help="compare times at this p (default: the lowest at which most points have 10 failures)",
+    )
+    parser.add_argument(
+        "--per_round", action="store_true", help="show failures per round, from the metadata r or rounds"
+    )
+    parser.add_argument("--no_curves", action="store_true", help="plot no panel for each decoder")
+
+
+def run(args: argparse.Namespace) -> None:
+    if args.out is not None:
+        check_plot_path(args.out, *args.files)
+    stats = _read(args.files)
+    selections = (
+        ("decoders", "decoder", args.decoders),
+        ("noise", "noise", _as_rows_spell(args.noise or [], stats)),
+        ("distances", "distance", args.distances),
+    )
+    for flag, field, wanted in selections:
+        if wanted:
+            stats = _select(stats, flag, field, wanted)
+    if args.p_range:
+        low, high = args.p_range
+        placed = [row for row in stats if point_of(row).distance != NO_DISTANCE]
+        if not (stats := [row for row in placed if low <= point_of(row).p <= high]):
+            raise ValueError(f"No row has a p from {low:g} to {high:g}. Widen --p_range.")
+    show_report(stats, args.out, time_at=args.time_at, curves=not args.no_curves, per_round=args.per_round)
+    if args.out is None and sys.stderr.isatty():
+        say("Add --out PLOT.png for the plot.")
+
+
+def add_report_flag(parser: argparse.ArgumentParser) -> None:
+    """For a command that can end with the report on its ``--out``."""
+    parser.add_argument("--report", metavar="PLOT", help="end with the report's table, and plot to this file")
+
+
+def check_report_flag(args: argparse.Namespace) -> None:
+    if args.report is not None:
+        check_plot_path(args.report, args.out, *args.circuits or ())
+
+
+def show_report(
+    stats: Iterable[Row],
+    plot: str | None,
+    *,
+    time_at: float | None = None,
+    curves: bool = True,
+    per_round: bool = False,
+    outdated: Collection[str] = (),
+) -> None:
+    """Print the tables, and write the plot if it has a path. Rows with ``outdated`` ids are set apart."""
+    # Imported here, so that a sweep does not wait for SciPy and Matplotlib before it starts.
+    from colour_ptas.tools.sweeps.table import earlier_text, report_text, worst_case_text
+
+    stats, earlier = split_earlier(stats, outdated)
+    rates = gather(stats, per_round=per_round)
+    searches = [row for row in stats if isinstance(row, WorstCaseRecord)]
+    if not rates and not searches:
+        raise ValueError("There are no shots to report on.")
+    if not rates and plot is not None:
+        raise ValueError("Worst cases have no plot. To see one, use colour-ptas draw --worst_case.")
+    if time_at is not None and time_at not in (
+        probabilities := {rate.p for rate in split_unplaced(split_weighted(rates)[0])[0]}
+    ):
+        raise ValueError(f"No point has --time_at {time_at:g}. There are {_listed(probabilities)}.")
+    parts = report_text(rates, time_at), worst_case_text(searches), earlier_text(earlier, per_round=per_round)
+    print_text("\n\n".join(filter(None, parts)))
+    if plot is not None:
+        from colour_ptas.tools.sweeps.plots import report_figure
+
+        figure = report_figure(rates, time_at=time_at, curves=curves)
+        with replacing(plot) as file:
+            figure.savefig(file, format=_format(plot), dpi=110)
+        sys.stdout.flush()
+        say(f"The plot is in {plot}.")
+
+
+def check_plot_path(path: str, *inputs: str) -> None:
+    """Refuse a plot that could not be written, before any work is done for it."""
+    if _format(path) not in PLOT_FORMATS:
+        raise ValueError(f"The plot's name must end in .png, .pdf or .svg, but it is {path!r}.")
+    target = os.path.realpath(path)
+    folder = os.path.dirname(target)
+    if not os.path.isdir(folder):
+        raise ValueError(f"{path}: The folder {folder} does not exist.")
+    if os.path.isdir(target):
+        raise ValueError(f"{path}: This is a folder. Give the plot a file name.")
+    if not os.access(folder, os.W_OK) or (os.path.exists(target) and not os.access(target, os.W_OK)):
+        raise ValueError(f"{path}: Permission denied.")
+    if target in map(os.path.realpath, inputs):
+        raise ValueError(f"{path}: This holds the results too. Write the plot to another file.")
+    check_not_an_input(path, *inputs)
+
+
+def _read(paths: list[str]) -> list[Row]:
+    counts: list[list[Row]] = []
+    records: list[list[Row]] = []
+    seen: list[tuple[str, Table]] = []
+    for path in paths:
+        name, text = input_name(path), read_text(path)
+        with naming(name):
+            read, runs = (read_records, records) if holds_records(text) else (read_table, counts)
+            table = read(text)
+            for earlier, other in seen:
+                # Equal totals from other rows, as `sinter combine` writes them, show no repeated batch.
+                is_copy = any(run in other.runs for run in table.runs if run)
+                if other.stats and other.stats == table.stats and read is read_table and not is_copy:
+                    raise ValueError(f"It holds the same results as {earlier}, which would count twice.")
+        if table.torn.strip():
+            say(f"warning: {name}: The last line is unfinished, and is left out.")
+        seen.append((name, table))
+        runs += table.runs
+    batches = [*distinct_rows(counts), *distinct_records(records)]
+    if not batches:
+        raise ValueError(f"{', '.join(name for name, _ in seen)}: There are no rows under the header.")
+    if repeats := sum(map(len, counts + records)) - len(batches):
+        say(f"warning: Repeated batches are counted once, which leaves out {counted(repeats, 'line')}.")
+    return add_up(batches)
+
+
+def _as_rows_spell(noises: list[str], stats: list[Row]) -> list[str]:
+    """Let a name that no row has stand for its other spelling."""
+    stored = {point_of(row).noise for row in stats}
+    by_our_spelling = {noise_name(noise): noise for noise in sorted(stored)}
+    return [noise if noise in stored else by_our_spelling.get(noise_name(noise), noise) for noise in noises]
+
+
+def _select(stats: list[Row], flag: str, field: str, wanted: Collection[object]) -> list[Row]:
+    values = [getattr(point_of(row), field) for row in stats]
+    if absent := set(wanted) - set(values):
+        known = _listed(set(values) - {NO_DISTANCE})
+        raise ValueError(f"No row has --{flag} {_listed(absent)}. There are {known}.")
+    return [row for row, value in zip(stats, values, strict=True) if value in wanted]
+
+
+def _listed(values: Iterable[object]) -> str:
+    return ", ".join(map(str, sorted(set(values)))) or "none"  # type: ignore[type-var]
+
+
+def _format(path: str) -> str:
+    return os.path.splitext(path)[1][1:].lower()

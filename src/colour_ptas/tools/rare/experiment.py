@@ -1,0 +1,165 @@
+"""A model and any sinter decoder, ready to say on which error sets the decoder fails."""
+
+import functools
+import numbers
+import warnings
+from collections.abc import Iterator
+from typing import TypeAlias
+
+import numpy as np
+import scipy.sparse
+import sinter
+import stim
+from numpy.typing import NDArray
+
+from colour_ptas.ladder.classes import class_solvers
+from colour_ptas.methods.dp.plan import TooWide
+from colour_ptas.model import Model
+from colour_ptas.model.error_lines import circuit_dem
+from colour_ptas.model.shots import pack, unpack
+from colour_ptas.model.tally import total_flips
+from colour_ptas.tools.sweeps.decoding import CheckedDecoder, can_decode, can_sample, warn_of_ignored_errors
+from colour_ptas.tools.sweeps.grid import find_decoder, sinter_model
+from colour_ptas.tools.sweeps.sampling import LARGEST_CALL
+
+Source: TypeAlias = stim.Circuit | stim.DetectorErrorModel
+Bits = NDArray[np.bool_]
+
+# A chunk has about this many mechanisms in all, so that memory does not grow with the shots.
+_CHUNK_BITS = 2**20
+_MAX_CHUNK = 4096
+# stim splits these channels into independent errors by subtracting from 1, which loses a tiny probability.
+_SPLIT_CHANNELS = ("DEPOLARIZE1", "DEPOLARIZE2", "PAULI_CHANNEL_1")
+_LEAST_SPLIT_PROBABILITY = 1e-12
+
+
+class Experiment:
+    """Error sets are rows of the model's mechanisms. Syndromes and flips are relative to its defaults.
+
+    Attributes:
+        components: Each independent component of the model, with its exact DP over the logical classes.
+        chunk: How many error sets to hold at once.
+    """
+
+    def __init__(self, source: Source, decoder: str | sinter.Decoder) -> None:
+        chosen = _sinter_decoder(decoder)
+        self.model = Model.from_dem(_sampled_model(source))
+        if not self.model.num_observables:
+            raise ValueError("The model has no observables, so no shot could fail.")
+        try:
+            self.components = class_solvers(self.model)
+        except TooWide as reason:
+            raise TooWide(
+                f"Rare failures are drawn by the exact DP over all logical classes. {reason} "
+                "Plain sampling, as in colour-ptas sweep, takes larger models."
+            ) from None
+        self.chunk = int(np.clip(_CHUNK_BITS // max(self.model.num_mechanisms, 1), 64, _MAX_CHUNK))
+        dem = sinter_model(source) if isinstance(source, stim.Circuit) else source
+        if isinstance(decoder, str):
+            warn_of_ignored_errors(decoder, dem)
+        self._decoder = CheckedDecoder(chosen, dem)
+
+    @functools.cached_property
+    def neighbours(self) -> scipy.sparse.csr_array:
+        """For each mechanism, itself and those that share a detector with it."""
+        checks = self.model.checks.astype(np.int32)
+        return scipy.sparse.csr_array(
+            checks.T @ checks + scipy.sparse.eye_array(checks.shape[1])
+        ).sorted_indices()
+
+    def fails(self, errors: Bits) -> Bits:
+        return self.is_wrong(self.predict(self.syndromes(errors)), errors)
+
+    def syndromes(self, errors: Bits) -> Bits:
+        return total_flips(errors, self.model.checks)
+
+    def predict(self, syndromes: Bits) -> Bits:
+        model, events = self.model, pack(syndromes ^ self.model.default_syndrome)
+        predicted = np.empty((len(events), (model.num_observables + 7) // 8), dtype=np.uint8)
+        for start in range(0, len(events), LARGEST_CALL):
+            rows, discarded = self._decoder.decode(events[start : start + LARGEST_CALL])
+            if discarded is not None and discarded.any():
+                raise ValueError(
+                    f"The decoder's predictions have shape {len(rows), rows.shape[1] + 1}, not {rows.shape}. "
+                    "If they are unpacked observables, pack them with bitorder='little'. "
+                    "If the extra byte marks discards, use colour-ptas sweep: rare failures allow none."
+                )
+            predicted[start : start + LARGEST_CALL] = rows
+        return unpack(predicted, model.num_observables) ^ model.default_flips
+
+    def is_wrong(self, predicted: Bits, errors: Bits) -> Bits:
+        return np.asarray((predicted != total_flips(errors, self.model.flips)).any(axis=1))
+
+
+def checked_shots(shots: object) -> int:
+    is_number = isinstance(shots, numbers.Real) and not isinstance(shots, bool)
+    if not is_number or not 1 <= shots <= 10**15 or shots % 1:  # type: ignore[operator]
+        raise ValueError(f"shots must be a whole number from 1 to 1e15, not {shots!r}.")
+    return int(shots)  # type: ignore[call-overload]
+
+
+def seeded(seed: object) -> np.random.Generator:
+    if seed is None:
+        return np.random.default_rng()
+    if not isinstance(seed, numbers.Integral) or isinstance(seed, bool) or int(seed) < 0:
+        raise ValueError(f"seed must be None or a whole number, 0 or more, not {seed!r}.")
+    return np.random.default_rng(int(seed))
+
+
+def _sampled_model(source: object) -> stim.DetectorErrorModel:
+    if isinstance(source, stim.DetectorErrorModel):
+        return source
+    if not isinstance(source, stim.Circuit):
+        raise ValueError(f"Expected a stim.Circuit or stim.DetectorErrorModel, not {type(source).__name__}.")
+    dem = circuit_dem(source)
+    _check_rounding(source)
+    try:
+        source.detector_error_model()
+    except ValueError:
+        warnings.warn(
+            "The circuit has noise whose cases exclude each other, such as HERALDED_ERASE. stim's model "
+            "treats them as independent, and the result is for that model.",
+            stacklevel=4,
+        )
+    return dem
+
+
+def _check_rounding(circuit: stim.Circuit) -> None:
+    """Refuse a circuit whose strongest noise stim rounds badly, and warn if only weaker noise is so."""
+    channels = set(_noise_channels(circuit))
+    rounded = [(p, name) for p, name in channels if name in _SPLIT_CHANNELS and p < _LEAST_SPLIT_PROBABILITY]
+    if not rounded:
+        return
+    p, name = max(rounded)
+    message = (
+        f"The circuit has {name} with probability {p:g}, and below {_LEAST_SPLIT_PROBABILITY:g} stim's model "
+        "rounds such noise badly or drops it. Write it as independent errors, such as X_ERROR."
+    )
+    if p == max(channels)[0]:
+        raise ValueError(message)
+    warnings.warn(message, stacklevel=5)
+
+
+def _noise_channels(circuit: stim.Circuit) -> Iterator[tuple[float, str]]:
+    """Yield the largest probability and the name of each instruction that has noise."""
+    blocks = [circuit]
+    while blocks:
+        for line in blocks.pop():
+            if isinstance(line, stim.CircuitRepeatBlock):
+                blocks.append(line.body_copy())
+            elif stim.gate_data(line.name).is_noisy_gate and any(line.gate_args_copy()):
+                yield max(line.gate_args_copy()), line.name
+
+
+def _sinter_decoder(decoder: object) -> sinter.Decoder:
+    found = find_decoder(decoder) if isinstance(decoder, str) else decoder
+    if can_sample(found) and not can_decode(found):
+        raise ValueError(
+            "A sinter.Sampler takes its own shots, and rare failures need a sinter.Decoder, which can be "
+            "given chosen ones. colour-ptas sweep takes both."
+        )
+    if isinstance(found, type) or not can_decode(found):
+        raise ValueError(
+            f"decoder must be a sinter name, such as 'ptas', or a sinter.Decoder object, not {decoder!r}."
+        )
+    return found
