@@ -6,11 +6,11 @@ Shots are seeded, and nothing is timed.
 from collections.abc import Iterator
 
 import numpy as np
+from colour_ptas.ladder.route import Proving
 from harness import Code, compiled, save
 
 from colour_ptas.ladder.choice import ladder_past_the_dp
 from colour_ptas.ladder.options import Options
-from colour_ptas.ladder.route import Proving
 from colour_ptas.ladder.rungs import ExactDp
 from colour_ptas.model import Model, parities
 from colour_ptas.model.lattice import recognise

@@ -4,22 +4,22 @@ import dataclasses
 import inspect
 import threading
 import warnings
-from collections.abc import Callable
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import stim
 from numpy.typing import ArrayLike, NDArray
 
-from colour_ptas.ladder.choice import Routes
+from colour_ptas.ladder.answers import Answers
 from colour_ptas.ladder.joint_classes import MAX_CLASS_OBSERVABLES
+from colour_ptas.ladder.ladder import Question
 from colour_ptas.ladder.options import Likelihood, Offsets, Options
-from colour_ptas.ladder.route import Proving
+from colour_ptas.ladder.pipeline import Pipelines
 from colour_ptas.model import Model
 from colour_ptas.model.batches import Batch, Chunk
 from colour_ptas.model.error_lines import ErrorLines, circuit_dem, read_check_matrix, read_dem
-from colour_ptas.model.shots import UnexplainedShot, pack, single_shot, unpack
-from colour_ptas.model.tally import total_flips
+from colour_ptas.model.shots import UnexplainedShot, pack, single_shot
 from colour_ptas.solutions import Solutions, UnprovedWarning
 
 
@@ -52,11 +52,11 @@ class Decoder:
                 "Build a Decoder with from_detector_error_model, from_stim_circuit or from_check_matrix."
             )
         self._lines, self._options = lines, options
-        self._routes = Routes(lines, options)
+        self._pipelines = Pipelines(lines, options)
         self._warned = threading.Event()  # The twin below shares this object, so the two warn once in all.
         if self.decode_returns_observables:
             # qLDPC takes any object with these methods as predicting observables, so only such a decoder has
-            # them. They are bound to a twin, since a reference cycle would delay freeing the routes' memory.
+            # them. They are bound to a twin, since a reference cycle would delay freeing the ladders' memory.
             twin = object.__new__(Decoder)
             vars(twin).update(vars(self))
             self.decode_observables, self.decode_observables_batch = twin.decode, twin.decode_batch
@@ -169,8 +169,8 @@ class Decoder:
         """Say what lattice was found, which route the model takes, its cost, and what is guaranteed."""
         from colour_ptas.ladder.description import describe_model
 
-        model, route = model_of(self), self._routes.main
-        return "\n".join([*describe_model(model, route.model, self._options), *route.describe()])
+        main = self._pipelines.main
+        return "\n".join([*describe_model(model_of(self), main.model, self._options), *main.describe()])
 
     def decode(
         self, syndrome: ArrayLike, *, weights: ArrayLike | None = None, erasures: ArrayLike | None = None
@@ -198,17 +198,12 @@ class Decoder:
             ValueError: A shape or dtype is wrong, or no error set explains a shot.
         """
         batch = Batch(self._lines, shots, bit_packed_shots, weights, erasures)
-        route = self._routes.for_decoding(batch.reweighted)
-
-        def predict(chunk: Chunk) -> NDArray:
-            flips, unproved = route.predict(chunk.packed, chunk.weights)
-            if not self._warned.is_set() and any(True for _ in unproved):
-                self._warn()
-            flips ^= chunk.default_flips
-            return pack(flips) if bit_packed_predictions else flips
-
         width = (self.num_observables + 7) // 8 if bit_packed_predictions else self.num_observables
-        return _fill(np.empty((len(batch), width), dtype=np.uint8), batch, route.model, predict)
+        predictions = np.empty((len(batch), width), dtype=np.uint8)
+        for chunk, answers in self._ask(Question.FLIPS, batch):
+            flips = self._flips(chunk, answers)
+            predictions[chunk.rows] = pack(flips) if bit_packed_predictions else flips
+        return predictions
 
     def solve(
         self, syndrome: ArrayLike, *, weights: ArrayLike | None = None, erasures: ArrayLike | None = None
@@ -229,24 +224,17 @@ class Decoder:
     ) -> Solutions:
         """Return each shot's errors, their weight and a lower bound. Arguments are as for `decode_batch`."""
         batch = Batch(self._lines, shots, bit_packed_shots, weights, erasures)
-        route, options = self._routes.for_decoding(batch.reweighted), self._options
+        errors = np.zeros((len(batch), self.num_errors), dtype=bool)
         observables = np.empty((len(batch), self.num_observables), dtype=np.uint8)
         weight, bound, proved = np.empty(len(batch)), np.empty(len(batch)), np.empty(len(batch), dtype=bool)
-
-        def errors_of(chunk: Chunk) -> NDArray:
-            answer = route.solve(unpack(chunk.packed, route.model.num_detectors), chunk.weights)
-            chosen = answer.chosen
-            weight[chunk.rows], bound[chunk.rows], proved[chunk.rows] = route.appraise(
-                answer, chunk.weights, options.epsilon
-            )
-            if options.seeks_proofs and not self._warned.is_set() and not proved[chunk.rows].all():
+        for chunk, answers in self._ask(Question.CORRECTION, batch):
+            chosen, rows = answers.corrections(), chunk.rows
+            weight[rows], bound[rows], proved[rows] = answers.prove(chosen)
+            if self._may_warn and not proved[rows].all():
                 self._warn()
-            observables[chunk.rows] = total_flips(chosen, route.model.flips) ^ chunk.default_flips
-            errors = np.zeros((len(chosen), self.num_errors), dtype=bool)
-            np.put_along_axis(errors, chunk.lines, chosen, axis=1)
-            return errors ^ chunk.default_lines
-
-        errors = _fill(np.empty((len(batch), self.num_errors), dtype=bool), batch, route.model, errors_of)
+            observables[rows] = answers.flips() ^ chunk.default_flips
+            np.put_along_axis(errors[rows], chunk.lines, chosen, axis=1)
+            errors[rows] ^= chunk.default_lines
         return Solutions(errors, observables, weight, bound, proved)
 
     def class_probabilities(
@@ -275,16 +263,15 @@ class Decoder:
                 f"{self.num_observables} observables; the limit is {MAX_CLASS_OBSERVABLES} observables."
             )
         batch = Batch(self._lines, shots, bit_packed_shots, weights, erasures)
-        route = self._routes.for_likelihoods(batch.reweighted, exact=exact)
         patterns = np.arange(1 << self.num_observables)
-
-        def probabilities(chunk: Chunk) -> NDArray:
+        probabilities = np.empty((len(batch), len(patterns)))
+        question = Question.LIKELIHOODS | Question.EXACT if exact else Question.LIKELIHOODS
+        for chunk, answers in self._ask(question, batch):
             shift = chunk.default_flips @ (1 << np.arange(self.num_observables))
-            return np.take_along_axis(
-                route.probabilities(chunk.packed, chunk.weights), patterns ^ shift[:, None], 1
+            probabilities[chunk.rows] = np.take_along_axis(
+                answers.probabilities(), patterns ^ shift[:, None], 1
             )
-
-        return _fill(np.empty((len(batch), len(patterns))), batch, route.model, probabilities)
+        return probabilities
 
     def complementary_gap(
         self,
@@ -307,10 +294,29 @@ class Decoder:
         [3.0, 1.0]
         """
         batch = Batch(self._lines, shots, bit_packed_shots, weights, erasures)
-        route = (self._routes.for_gaps if exact else self._routes.for_estimated_gaps)(batch.reweighted)
-        return _fill(
-            np.empty(len(batch)), batch, route.model, lambda chunk: route.gap(chunk.packed, chunk.weights)
-        )
+        gaps = np.empty(len(batch))
+        for chunk, answers in self._ask(Question.GAP | Question.EXACT if exact else Question.GAP, batch):
+            gaps[chunk.rows] = answers.gaps()
+        return gaps
+
+    def _ask(self, question: Question, batch: Batch) -> Iterator[tuple[Chunk, Answers]]:
+        """Work through a batch in chunks, so that memory does not grow with it."""
+        pipeline = self._pipelines.for_question(question, reweighted=batch.reweighted)
+        for chunk in batch.chunks(pipeline.model):
+            try:
+                answers = pipeline.ask(question, chunk.packed, chunk.weights)
+            except UnexplainedShot as error:
+                raise UnexplainedShot(chunk.rows.start + error.shot) from None
+            yield chunk, answers
+
+    def _flips(self, chunk: Chunk, answers: Answers) -> NDArray[np.bool_]:
+        if self._may_warn and not answers.prove_until_one_fails():
+            self._warn()
+        return answers.flips() ^ chunk.default_flips
+
+    @property
+    def _may_warn(self) -> bool:
+        return self._options.seeks_proofs and not self._warned.is_set()
 
     def _warn(self) -> None:
         self._warned.set()
@@ -329,25 +335,23 @@ class Decoder:
 
 def model_of(decoder: Decoder) -> Model:
     """Return a decoder's mechanisms. This is for the package's adapters, and is not public."""
-    return decoder._routes.model
+    return decoder._pipelines.model
 
 
-def compile_ahead(decoder: Decoder, *, bounds: bool = False, gaps: bool = False) -> None:
-    """Build all that a shot can need, so that sinter does not count it as decoding time.
+def decode_with_gaps(
+    decoder: Decoder, packed: NDArray[np.uint8]
+) -> tuple[NDArray[np.uint8], NDArray[np.float64]]:
+    """Return packed predictions and ``complementary_gap(exact=False)``, from one climb. It is not public."""
+    batch = Batch(decoder._lines, packed, True, None, None)
+    predictions, gaps = (
+        np.empty((len(batch), (decoder.num_observables + 7) // 8), np.uint8),
+        np.empty(len(batch)),
+    )
+    for chunk, answers in decoder._ask(Question.FLIPS | Question.GAP, batch):
+        predictions[chunk.rows], gaps[chunk.rows] = pack(decoder._flips(chunk, answers)), answers.gaps()
+    return predictions, gaps
 
-    That is for `decode_batch`, or with ``bounds`` for `solve_batch`, and perhaps for estimated ``gaps`` too.
-    """
-    (decoder.solve if bounds else decoder.decode)(model_of(decoder).default_syndrome)
-    decoder._routes.main.compile(Proving.FULL if bounds else Proving.CHEAP, flips_only=not bounds)
-    if gaps:
-        decoder._routes.for_estimated_gaps(False).compile()
 
-
-def _fill(results: NDArray, batch: Batch, model: Model, of_chunk: Callable[[Chunk], NDArray]) -> NDArray:
-    """Work through a batch in chunks, so that memory does not grow with it."""
-    for chunk in batch.chunks(model):
-        try:
-            results[chunk.rows] = of_chunk(chunk)
-        except UnexplainedShot as error:
-            raise UnexplainedShot(chunk.rows.start + error.shot) from None
-    return results
+def compile_ahead(decoder: Decoder, question: Question) -> None:
+    """Build all that a shot can need, so that sinter does not count it as decoding time."""
+    decoder._pipelines.for_question(question, reweighted=False).compile(question)

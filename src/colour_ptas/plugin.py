@@ -12,7 +12,8 @@ import sinter
 import stim
 from numpy.typing import NDArray
 
-from colour_ptas.decoder import Decoder, compile_ahead
+from colour_ptas.decoder import Decoder, compile_ahead, decode_with_gaps
+from colour_ptas.ladder.ladder import Question
 from colour_ptas.ladder.options import Likelihood, Offsets, Options, check_non_negative
 from colour_ptas.model.shots import pack
 from colour_ptas.solutions import UnprovedWarning
@@ -50,9 +51,10 @@ class PtasDecoder(sinter.Decoder):
 
     def compile_decoder_for_dem(self, *, dem: stim.DetectorErrorModel) -> sinter.CompiledDecoder:
         decoder = Decoder.from_detector_error_model(dem, **dataclasses.asdict(self._options))
-        compile_ahead(decoder, gaps=self._min_gap is not None)
         if self._min_gap is None:
+            compile_ahead(decoder, Question.FLIPS)
             return _CompiledPtas(decoder)
+        compile_ahead(decoder, Question.FLIPS | Question.GAP)
         return _CompiledPostselection(decoder, self._min_gap)
 
     def decode_via_files(self, **arguments: Any) -> None:
@@ -87,9 +89,7 @@ class _CompiledPostselection(_CompiledPtas):
     def decode_shots_bit_packed(
         self, *, bit_packed_detection_event_data: NDArray[np.uint8]
     ) -> NDArray[np.uint8]:
-        shots = bit_packed_detection_event_data
-        predictions = super().decode_shots_bit_packed(bit_packed_detection_event_data=shots)
-        gaps = self._decoder.complementary_gap(shots, bit_packed_shots=True, exact=False)
+        predictions, gaps = decode_with_gaps(self._decoder, bit_packed_detection_event_data)
         return np.column_stack([predictions, gaps < self._min_gap])
 
 
@@ -113,7 +113,7 @@ class _CompiledAudit(sinter.CompiledSampler):
         self._decoder = (
             Decoder.from_stim_circuit(task.circuit) if dem is None else Decoder.from_detector_error_model(dem)
         )
-        compile_ahead(self._decoder, bounds=True)
+        compile_ahead(self._decoder, Question.CORRECTION)
         self._sampler = task.circuit.compile_detector_sampler()
 
     def sample(self, suggested_shots: int) -> sinter.AnonTaskStats:

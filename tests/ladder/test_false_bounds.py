@@ -2,13 +2,13 @@
 
 import numpy as np
 import pytest
+from colour_ptas.ladder.route import Answer
 
 from colour_ptas import Decoder
 from colour_ptas.ladder import last_resort
 from colour_ptas.ladder.choice import exact_ladder
-from colour_ptas.ladder.progress import Progress
-from colour_ptas.ladder.route import Answer
 from colour_ptas.ladder.schedule import PlanLimits
+from colour_ptas.ladder.state import State
 from colour_ptas.methods.matching.bounds import MatchingBounds
 from colour_ptas.methods.windows.scale import Scale
 from colour_ptas.model.shots import pack
@@ -58,7 +58,7 @@ def test_highs_may_miss_the_minimum_only_by_its_tolerance(surplus, is_false, mon
     stabiliser = np.flatnonzero(checks.toarray()[0])
     light, heavy = (np.isin(np.arange(7), half) for half in np.split(stabiliser, 2))
     weights = np.select([light, heavy], [1, 1 + surplus], 9)
-    known = Progress(
+    known = State(
         model_from(checks, weights),
         tanner_graph(checks),
         pack(oracles.syndromes_of(checks, light[None])),

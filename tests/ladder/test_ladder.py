@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 import scipy.sparse
 import stim
+from colour_ptas.ladder.components import ComponentsRoute
+from colour_ptas.ladder.route import Proving, is_proved
 from hypothesis import given, settings
 
 import colour_ptas
 from colour_ptas import Decoder, UnprovedWarning
 from colour_ptas.ladder import rungs, window_rungs
-from colour_ptas.ladder.components import ComponentsRoute
 from colour_ptas.ladder.ladder import Ladder, Rung
-from colour_ptas.ladder.route import Proving, is_proved
 from colour_ptas.model import Model
 from colour_ptas.model.shots import pack
 from colour_ptas.model.triangle import triangle

@@ -1,236 +1,282 @@
-"""Which route a call takes, and which rungs its ladders have. No other module chooses."""
+"""Which rungs a component's ladder has, for each question and each decoder. No other module chooses."""
 
-import contextlib
 import dataclasses
 import functools
-from collections.abc import Callable
 
-import numpy as np
-
-from colour_ptas.ladder import rungs, schedule
-from colour_ptas.ladder.classes import ClassRoute, ClassSolver, exact_solver
-from colour_ptas.ladder.components import ComponentsRoute
-from colour_ptas.ladder.gaps import GapEstimator
-from colour_ptas.ladder.ladder import Ladder, Rung
+from colour_ptas.ladder import class_rungs, rungs, schedule
+from colour_ptas.ladder.class_tables import ClassSolver
+from colour_ptas.ladder.ladder import Ladder, Question, Rung
 from colour_ptas.ladder.last_resort import LastResort
 from colour_ptas.ladder.options import Options
-from colour_ptas.ladder.route import Route
 from colour_ptas.ladder.sectors import SectorsInTurn
-from colour_ptas.ladder.window_rungs import Covers, Windows, WindowsBeforeDp, WindowsOverParts
+from colour_ptas.ladder.structure import Structure
+from colour_ptas.ladder.window_rungs import Windows, WindowsBeforeDp, WindowsOverParts
+from colour_ptas.methods.dp.exact import ExactSolver
 from colour_ptas.methods.dp.plan import TooWide, describe_plans
 from colour_ptas.methods.dp.units import whole_units
-from colour_ptas.methods.search.quiet import MAX_OBSERVABLES
+from colour_ptas.methods.search.ensemble import MAX_FORCED_OBSERVABLES
 from colour_ptas.methods.strips.planar import NotPlanar
 from colour_ptas.methods.strips.solver import StripSolver
-from colour_ptas.model import Model
-from colour_ptas.model.composites import dominated
 from colour_ptas.model.distance import distance_bound, lightest_logical
-from colour_ptas.model.error_lines import ErrorLines, check_sparse
-from colour_ptas.model.lattice import recognise
+from colour_ptas.model.error_lines import check_sparse
+from colour_ptas.model.qubits import Qubits
 from colour_ptas.runtime.jit import VECTOR_BYTES
-
-# Strips take about as long as this many of the DP's additions for each qubit, with 2 and with 4 values.
-_STRIP_ADDITIONS = {2: 1500, 4: 12_000}
+from colour_ptas.scheme.solver import SchemeSolver
 
 
-class Routes:
-    """A decoder's main route, and those that only some calls need, each built once.
+class Ladders:
+    """One component's ladders, each built when its question is first asked."""
 
-    Attributes:
-        model: Every mechanism and detector. A route's own model lacks the idle detectors, and the main
-            route's may lack the dominated mechanisms.
-    """
+    def __init__(self, structure: Structure, options: Options) -> None:
+        self._structure, self._options = structure, options
+        self._built: dict[Question, Ladder] = {}
 
-    def __init__(self, lines: ErrorLines, options: Options) -> None:
-        self._lines, self._options = lines, options
-        self.model = Model.from_lines(lines)
-        self._without_idle = model = self.model.without_idle_detectors()
-        if options.seeks_proofs and (dropped := dominated(model)).any():
-            model = model.without(dropped)
-        self._by_class: dict[tuple[Model, Callable[[Model], ClassSolver]], ClassRoute] = {}
-        self.main = self._build(model)
-        self._gap_estimators: dict[Route, GapEstimator] = {}
+    def __getitem__(self, question: Question) -> Ladder:
+        if question not in self._built:
+            self._built[question] = self._build(question)
+        return self._built[question]
 
-    def for_decoding(self, reweighted: bool) -> Route:
-        return self._for_any_weights if reweighted else self.main
-
-    def for_gaps(self, reweighted: bool) -> ClassRoute:
-        return self._classes_of(self._widened if reweighted else self.main.model, _exact)
-
-    def for_likelihoods(self, reweighted: bool, *, exact: bool) -> ClassRoute:
-        solver_of = _exact if exact else _cheapest if self._options.approximate else _exact_or_strips
-        return self._classes_of(self._widened if reweighted else self._without_idle, solver_of)
-
-    def for_estimated_gaps(self, reweighted: bool) -> GapEstimator:
-        route = self.for_decoding(reweighted)
-        if route not in self._gap_estimators:
-            self._gap_estimators[route] = GapEstimator(route, _exact_or_strips)
-        return self._gap_estimators[route]
+    def _build(self, question: Question) -> Ladder:
+        structure = self._structure
+        if Question.LIKELIHOODS in question:
+            solver = _likelihood_solver(structure, self._options, exact=Question.EXACT in question)
+            surveys = [class_rungs.LikeliestClass(solver)]
+            return Ladder(structure, surveys=surveys, flips_only=True, likelihood_solver=solver)
+        if Question.GAP in question:
+            return self._with_gap(question)
+        if question == Question.FLIPS:
+            return dataclasses.replace(self._decoding, flips_only=True)
+        if self._decoding.likelihood_solver:
+            correction = class_rungs.LightestInClass(self._decoding.likelihood_solver)
+            return dataclasses.replace(self._decoding, surveys=[*self._decoding.surveys, correction])
+        return self._decoding
 
     @functools.cached_property
-    def _widened(self) -> Model:
-        """A shot's weights can bring back an error that is dominated, or has p = 0 or 1."""
-        if self._options.portals is not None:
-            raise ValueError("The paper's proof needs equal weights, so portals take no weights or erasures.")
-        if not np.isinf(self._lines.log_odds).any():
-            return self._without_idle
-        uncertain = dataclasses.replace(self._lines, log_odds=np.ones(len(self._lines.log_odds)))
-        return Model.from_lines(uncertain).without_idle_detectors()
+    def _decoding(self) -> Ladder:
+        structure, options = self._structure, self._options
+        if options.maximum_likelihood:
+            solver = _likelihood_solver(structure, options, exact=not options.approximate)
+            return likeliest_ladder(structure, solver, options)
+        if options.portals is not None and structure.model.num_detectors:
+            return portal_ladder(structure, options)
+        return lightest_ladder(structure, options)
 
-    @functools.cached_property
-    def _for_any_weights(self) -> Route:
-        return self.main if self._widened is self.main.model else self._build(self._widened)
-
-    def _classes_of(self, model: Model, solver_of: Callable[[Model], ClassSolver]) -> ClassRoute:
-        if (model, solver_of) not in self._by_class:
-            self._by_class[model, solver_of] = ClassRoute(model, solver_of)
-        return self._by_class[model, solver_of]
-
-    def _build(self, model: Model) -> Route:
-        if self._options.maximum_likelihood:
-            route = self._classes_of(model, _cheapest if self._options.approximate else _exact)
-            route.predict(np.zeros((1, (model.num_detectors + 7) // 8), np.uint8), None)  # refuses early
-            return route
-        if self._options.portals is None:
-            return self._lightest(model)
-        from colour_ptas.ladder.portals import PortalRoute
-
-        return PortalRoute(model, self._options, self._lightest(model) if self._options.strict else None)
-
-    def _lightest(self, model: Model) -> Route:
-        return ComponentsRoute(
-            model, self._options.epsilon, functools.partial(ladder_for, options=self._options)
-        )
+    def _with_gap(self, question: Question) -> Ladder:
+        structure = self._structure
+        gap = _gap_rung(structure, exact=Question.EXACT in question)
+        if isinstance(gap, class_rungs.ExactGap):
+            if Question.FLIPS not in question:
+                return Ladder(structure, surveys=[gap], flips_only=True)
+            if self._options.seeks_proofs and gap.solver is structure.dp:
+                finders = [class_rungs.LightestClass(gap.solver), _ties_in_dp(structure, gap.solver)]
+                ladder = self[Question.FLIPS]
+                return dataclasses.replace(ladder, finders=finders, surveys=[gap])
+        ladder = self[Question.CORRECTION if isinstance(gap, class_rungs.EnsembleGap) else Question.FLIPS]
+        return dataclasses.replace(ladder, surveys=[*ladder.surveys, gap])
 
 
-def ladder_for(model: Model, options: Options) -> Ladder:
-    """Return the ladder of one connected model."""
-    try:
-        return exact_ladder(model)
-    except TooWide as reason:
-        return ladder_past_the_dp(model, options, str(reason))
+def lightest_ladder(structure: Structure, options: Options) -> Ladder:
+    if isinstance(structure.dp, TooWide):
+        return ladder_past_the_dp(structure, options, str(structure.dp))
+    return exact_ladder(structure, structure.dp)
 
 
-def exact_ladder(model: Model) -> Ladder:
-    """Where the DP is dear, cheaper rungs first take the shots that they can prove minimal."""
-    dp, finders = rungs.ExactDp(model), list[Rung]()
-    additions = cheapest = dp.solver.plan.additions
-    has_unit = bool(whole_units(model.weights)[0])
-    if has_unit and additions >= schedule.MIN_ADDITIONS_FOR_WINDOWS:
-        covers = Covers(model.checks)
-        if (windows := _window_sizes(model, covers)) and (first := covers.cover(windows.cheap[0])):
-            proof = schedule.PROOF_ADDITIONS_PER_MECHANISM * model.num_mechanisms
-            if (proof := proof + schedule.PROOF_ADDITIONS_PER_ADDITION * first.additions) < additions:
-                sizes = windows.cheap[: 2 if additions >= schedule.MIN_ADDITIONS_FOR_LARGER_WINDOWS else 1]
-                finders.append(
-                    WindowsBeforeDp(covers, sizes, finds=True, max_density=schedule.MAX_DENSITY_BEFORE_DP)
-                )
-                cheapest = proof
-    if dp.has_classes and additions >= schedule.MIN_ADDITIONS_FOR_QUIET_SEARCH:
+def exact_ladder(structure: Structure, dp: ExactSolver) -> Ladder:
+    """Where the DP is dear, cheaper rungs first take the shots whose lightest class they can prove."""
+    model, finders = structure.model, list[Rung]()
+    additions = cheapest = dp.plan.additions
+    has_unit, breaks_ties = bool(whole_units(model.weights)[0]), len(dp.class_flips) > 1
+    never_ties = breaks_ties and _never_ties(structure)
+    if additions >= schedule.MIN_ADDITIONS_FOR_VIEWS and (views := structure.views):
+        finders.append(rungs.Views(views, settles=isinstance(structure.class_strips, StripSolver)))
+        cheapest = schedule.PASSES_PER_VIEWS * views.additions
+    elif has_unit and (never_ties or not breaks_ties) and (windows := _windows_before(structure, dp)):
+        # Windows prove a correction minimal, but cannot tell whether another class ties with it.
+        rung, cheapest = windows
+        finders.append(rung)
+    if structure.has_few_observables and additions >= schedule.MIN_ADDITIONS_FOR_QUIET_SEARCH:
         lanes = VECTOR_BYTES if has_unit else VECTOR_BYTES // 2
         steps = cheapest // lanes // schedule.ADDITIONS_PER_QUIET_STEP
-        finders.insert(0, rungs.QuietBeforeDp(model, dp.solver.distance, steps))
-    summary = [*describe_plans([dp.solver.plan]), "Guarantee: the exact minimum weight"]
-    return Ladder(model, 0, summary, [*finders, dp])
+        finders.insert(0, rungs.QuietBeforeDp(model, dp.distance, steps))
+    finders += [rungs.ExactDp(dp), *([_ties_in_dp(structure, dp)] if breaks_ties else [])]
+    summary = [*describe_plans([dp.plan]), "Guarantee: the exact minimum weight"]
+    return Ladder(structure, finders, breaks_ties=breaks_ties, never_ties=never_ties, summary=summary)
 
 
-def ladder_past_the_dp(model: Model, options: Options, reason: str = "") -> Ladder:
+def ladder_past_the_dp(structure: Structure, options: Options, reason: str = "") -> Ladder:
+    model, covers = structure.model, structure.covers
     check_sparse(model.checks)
-    lattice, covers, strips = recognise(model), Covers(model.checks), None
-    with contextlib.suppress(NotPlanar):
-        strips = StripSolver(dataclasses.replace(model, flips=model.flips[:0]))
-    windows = _window_sizes(model, covers, at_any_cost=strips is not None)
-    sectors = _sectors(model, options, is_planar=strips is not None)
+    lattice, strips = structure.lattice, structure.strips
+    is_planar = isinstance(strips, StripSolver)
+    windows = _window_sizes(structure, at_any_cost=is_planar)
+    sectors = _sectors(structure, options, is_planar=is_planar)
     finders: list[Rung] = []
     cheap: list[Rung] = []
     dear: list[Rung] = []
 
-    if lattice and model.num_observables <= MAX_OBSERVABLES:
+    if lattice and structure.has_few_observables:
         steps = schedule.QUIET_STEPS_PER_DETECTOR * model.num_detectors
         finders.append(rungs.Quiet(model, lambda: distance_bound(model, lattice), steps))
     if sectors:
         finders.append(sectors)
-    if strips:
+    elif views := structure.views:
+        finders.append(rungs.Views(views, settles=isinstance(structure.class_strips, StripSolver)))
+    if isinstance(strips, StripSolver):
         if windows:
-            finders.append(
-                Windows(covers, windows.cheap[:1], finds=True, max_density=schedule.MAX_DENSITY_BEFORE_STRIPS)
-            )
+            density = schedule.MAX_DENSITY_BEFORE_STRIPS
+            finders.append(Windows(covers, windows.cheap[:1], finds=True, max_density=density))
             cheap.append(Windows(covers, windows.cheap, finds=options.strict))
-        finders.append(rungs.ColdStrips(strips, lightest_logical(model, lattice) if lattice else 0))
+        cold = rungs.ColdStrips(strips, lightest_logical(model, lattice) if lattice else 0)
+        finders += [rungs.NoCloseRival(strips), cold, class_rungs.Ties(strips, strips)]
     elif windows:
-        finders += [Windows(covers, windows.cheap, finds=True), rungs.BeliefEnsemble(model)]
+        finders += [Windows(covers, windows.cheap, finds=True), rungs.BeliefEnsemble()]
     else:
-        finders.append(rungs.EnsembleIfRuledOut(model) if sectors else rungs.BeliefEnsemble(model))
+        finders.append(rungs.EnsembleIfRuledOut() if sectors else rungs.BeliefEnsemble())
     if lattice:
-        cheap.append(rungs.MatchingBound(model, lattice))
+        cheap.append(rungs.MatchingBound())
     if not windows:
         dear.append(WindowsOverParts(model))
     elif windows.dear:
         dear.append(Windows(covers, windows.cheap + windows.dear, finds=options.strict))
 
     within = f"within 1 + {options.epsilon:g} of the minimum weight"
-    if options.strict:  # the last resort may change a correction, so every rung before it counts as a finder
+    if options.strict:  # The last resort may change a correction, so every rung before it counts as a finder.
+        finders, cheap, dear = [*finders, *cheap, *dear, LastResort(model.checks)], [], []
         summary = [reason, f"Guarantee: every shot proved {within}, if need be by an integer program"]
-        return Ladder(model, options.epsilon, summary, [*finders, *cheap, *dear, LastResort(model.checks)])
-    summary = [reason, f"Guarantee: a true lower bound for every shot; a shot marked proved is {within}"]
-    if not windows:
-        summary.append(
-            "Caution: few shots with many errors can be proved, and their corrections are heuristic"
-        )
-    return Ladder(model, options.epsilon, summary, finders, cheap, dear)
+    else:
+        summary = [reason, f"Guarantee: a true lower bound for every shot; a shot marked proved is {within}"]
+        if not windows:
+            summary.append(
+                "Caution: few shots with many errors can be proved, and their corrections are heuristic"
+            )
+    return Ladder(
+        structure,
+        finders,
+        cheap_provers=cheap,
+        dear_provers=dear,
+        epsilon=options.epsilon,
+        breaks_ties=is_planar,
+        never_ties=_never_ties(structure),
+        summary=summary,
+    )
 
 
-def _sectors(model: Model, options: Options, *, is_planar: bool) -> rungs.Sectors | None:
+def likeliest_ladder(structure: Structure, solver: ClassSolver, options: Options) -> Ladder:
+    surveys: list[Rung] = [class_rungs.LikeliestClass(solver)]
+    heading, costs, is_dear = "strips, estimating the likelihood of each logical class", [], True
+    if isinstance(solver, ExactSolver):
+        heading, costs = "exact DP, summing over each logical class", describe_plans([solver.plan])
+        is_dear = solver.plan.additions >= schedule.MIN_ADDITIONS_FOR_QUIET_SEARCH
+    guarantee = "the likeliest logical class"
+    if options.approximate and is_dear:
+        guarantee = "none; the class is nearly always the likeliest"
+        if structure.has_few_observables:
+            model, share = structure.model, schedule.QUIET_SHARE_FOR_LIKELIHOODS
+            steps = schedule.QUIET_STEPS_PER_DETECTOR * model.num_detectors
+            surveys.insert(0, rungs.Quiet(model, lambda: share * solver.distance(), steps))
+    summary = [*costs, f"Guarantee: {guarantee}"]
+    return Ladder(structure, surveys=surveys, likelihood_solver=solver, heading=heading, summary=summary)
+
+
+def portal_ladder(structure: Structure, options: Options) -> Ladder:
+    assert options.portals is not None
+    scheme = SchemeSolver(
+        structure.model, structure.lattice, portals=options.portals, offsets=options.offsets
+    )
+    (heading, *summary), finders = scheme.describe(), list[Rung]([rungs.Portals(scheme)])
+    provers = [rungs.PortalBound(scheme)]
+    if options.strict:
+        if isinstance(structure.dp, TooWide):
+            without_portals = ladder_past_the_dp(structure, options).finders
+        else:
+            without_portals = [rungs.ExactDp(structure.dp)]
+        finders, provers = [*finders, *provers, *without_portals], []
+        summary.append("Strict: a shot that the scheme leaves unproved is solved again without portals")
+    return Ladder(
+        structure, finders, dear_provers=provers, epsilon=options.epsilon, heading=heading, summary=summary
+    )
+
+
+def _windows_before(structure: Structure, dp: ExactSolver) -> tuple[Rung, int] | None:
+    """Return the rung and its cost in additions, if it is cheaper than the DP."""
+    additions = dp.plan.additions
+    if additions < schedule.MIN_ADDITIONS_FOR_WINDOWS or not (windows := _window_sizes(structure)):
+        return None
+    sizes = windows.cheap[: 2 if additions >= schedule.MIN_ADDITIONS_FOR_LARGER_WINDOWS else 1]
+    rung = WindowsBeforeDp(structure.covers, sizes, finds=True, max_density=schedule.MAX_DENSITY_BEFORE_DP)
+    cost = schedule.PROOF_ADDITIONS_PER_MECHANISM * structure.model.num_mechanisms
+    cost += schedule.PROOF_ADDITIONS_PER_ADDITION * rung.first_cover.additions
+    return (rung, cost) if cost < additions else None
+
+
+def _never_ties(structure: Structure) -> bool:
+    return isinstance(structure.strips, StripSolver) and structure.strips.code.classes_differ_in_parity()
+
+
+def _ties_in_dp(structure: Structure, dp: ExactSolver) -> class_rungs.Ties:
+    """Strips judge where that is cheaper."""
+    if isinstance(strips := structure.class_strips, StripSolver):
+        qubits, values = strips.code.qubits.mechanisms.shape
+        if dp.plan.additions > schedule.STRIP_ADDITIONS_PER_QUBIT[values] * qubits:
+            return class_rungs.Ties(dp, strips)
+    return class_rungs.Ties(dp, dp)
+
+
+def _sectors(structure: Structure, options: Options, *, is_planar: bool) -> rungs.Sectors | None:
     """Sectors go first under strong bias, and on any model that strips cannot take if windows fit them."""
     lenient = Options(options.epsilon)
-    if sectors := SectorsInTurn.of(model, functools.partial(ladder_for, options=lenient)):
+    if not isinstance(structure.qubits, Qubits):
+        return None
+    if sectors := SectorsInTurn.of(structure.qubits, functools.partial(lightest_ladder, options=lenient)):
         if sectors.loss <= schedule.MAX_LOSS_APART:
             return rungs.Sectors(sectors, with_bound=True)
-        if not is_planar and all(_window_sizes(each, Covers(each.checks)) for each in sectors.sectors):
+        if not is_planar and all(map(_window_sizes, sectors.sectors)):
             # Here every pass has weights of its own, which would send each shot to the DP, however dear.
-            sectors.route_of = functools.partial(ladder_past_the_dp, options=lenient)
+            sectors.ladder_of = functools.partial(ladder_past_the_dp, options=lenient)
             return rungs.Sectors(sectors, with_bound=False)
     return None
 
 
-def _window_sizes(model: Model, covers: Covers, *, at_any_cost: bool = False) -> schedule.WindowSizes | None:
+def _window_sizes(structure: Structure, *, at_any_cost: bool = False) -> schedule.WindowSizes | None:
     """Return None if windows do not fit, or cost more than the ensemble would."""
     fitting = None
     for most, windows in schedule.WINDOW_SIZES.items():
-        if first := covers.cover(windows.cheap[0]):
-            if first.additions <= most * model.num_mechanisms:
+        if first := structure.covers.cover(windows.cheap[0]):
+            if first.additions <= most * structure.model.num_mechanisms:
                 return windows
             fitting = windows
     return fitting if at_any_cost else None
 
 
-def _exact(component: Model) -> ClassSolver:
-    try:
-        return exact_solver(component)
-    except TooWide as reason:
+def _likelihood_solver(structure: Structure, options: Options, *, exact: bool) -> ClassSolver:
+    if exact:
+        return _exact_classes(structure)
+    solver = structure.dp_or_cheaper_strips if options.approximate else structure.class_dp
+    if isinstance(solver, TooWide):
+        solver = structure.class_strips
+    if isinstance(solver, NotPlanar):
+        raise NotPlanar(*solver.args)
+    return solver
+
+
+def _gap_rung(structure: Structure, *, exact: bool) -> Rung:
+    if exact or isinstance(structure.class_dp, ExactSolver):
+        return class_rungs.ExactGap(_exact_classes(structure))
+    if isinstance(structure.class_strips, StripSolver):
+        return class_rungs.StripsGap(structure.class_strips)
+    if (count := structure.model.num_observables) > MAX_FORCED_OBSERVABLES:
+        raise ValueError(
+            f"The model has {count:,} linked observables; the limit for a gap is {MAX_FORCED_OBSERVABLES}. "
+            "With a check matrix, pass the logical operators as faults_matrix."
+        )
+    return class_rungs.EnsembleGap()
+
+
+def _exact_classes(structure: Structure) -> ExactSolver:
+    if isinstance(structure.class_dp, TooWide):
         raise TooWide(
-            f"Exact likelihoods and gaps need the exact DP over all logical classes. {reason} "
+            f"Exact likelihoods and gaps need the exact DP over all logical classes. {structure.class_dp} "
             "For a planar colour code of any size, use 'ptas-approx-ml' (maximum_likelihood='approximate'), "
             "or pass exact=False. The default decoder, 'ptas', takes any larger model."
-        ) from None
-
-
-def _exact_or_strips(component: Model) -> ClassSolver:
-    try:
-        return exact_solver(component)
-    except TooWide:
-        return StripSolver(component)
-
-
-def _cheapest(component: Model) -> ClassSolver:
-    try:
-        strips = StripSolver(component)
-    except NotPlanar as refusal:
-        try:
-            return exact_solver(component)
-        except TooWide:
-            raise refusal from None
-    try:
-        return exact_solver(component, _STRIP_ADDITIONS[strips.code.values] * strips.code.checks.shape[1])
-    except TooWide:
-        return strips
+        )
+    return structure.class_dp

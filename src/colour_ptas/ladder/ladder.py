@@ -1,128 +1,138 @@
-"""The ladder: a list of rungs, which each shot climbs until its correction is proved.
-
-A *finder* may change a shot's correction. A *prover* only raises its lower bound, so no prediction depends on
-whether provers run. `choice` builds the list.
-"""
+"""The ladder: the rungs that one component's shots climb to answer one question. `choice` builds it."""
 
 import abc
-from collections.abc import Iterator, Sequence
+import dataclasses
+import enum
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
-from colour_ptas.ladder.progress import Progress
-from colour_ptas.ladder.route import Answer, Prediction, Proving, Route
-from colour_ptas.model import Model
+from colour_ptas.ladder.class_tables import ClassSolver
+from colour_ptas.ladder.state import State
+from colour_ptas.ladder.structure import Structure
 from colour_ptas.model.shots import ShotWeights, UnexplainedShot, pack, renumbered
-from colour_ptas.model.tally import total_flips
-from colour_ptas.model.tanner import tanner_graph
+from colour_ptas.model.tally import total_flips, total_weights
 
-# To decide on a warning, provers take this many shots, and then four times as many each time.
-_FIRST_SLICE = 64
+
+class Question(enum.Flag):
+    """What a call asks of each shot. Without ``EXACT``, a gap or a likelihood may be an estimate."""
+
+    FLIPS = enum.auto()
+    CORRECTION = enum.auto()
+    GAP = enum.auto()
+    LIKELIHOODS = enum.auto()
+    EXACT = enum.auto()
 
 
 class Rung(abc.ABC):
     # If false, shots that come with their own weights pass it by.
     takes_shot_weights = True
+    # If true, a finder also takes the proved shots whose classes may tie.
+    looks_for_ties = False
 
     @abc.abstractmethod
-    def run(self, known: Progress, shots: NDArray[np.intp]) -> None:
-        """Work on some open shots. An `UnexplainedShot` is numbered among those."""
+    def run(self, known: State, shots: NDArray[np.intp]) -> None:
+        """Work on some shots. An `UnexplainedShot` is numbered among those."""
 
     @abc.abstractmethod
     def describe(self) -> str:
         """Say in a phrase what the rung does."""
 
-    def compile(self, known: Progress) -> None:
+    def compile(self, known: State) -> None:
         """Build and compile whatever a later shot could need, given one shot with no defect."""
         self.run(known, np.arange(1))
 
 
-class Ladder(Route):
-    """The rungs of one connected model.
+@dataclasses.dataclass(frozen=True)
+class Ladder:
+    """Four lists of rungs, which run in this order.
 
-    Args:
-        model: The model.
-        epsilon: A shot leaves once its correction is within 1 + epsilon of its bound.
-        summary: Lines for `describe` that follow the rungs.
-        finders: The last of them takes every shot that is left.
-        cheap_provers: These are worth running just to avoid a warning.
+    Attributes:
+        finders: These may change a correction. A shot leaves them once it is proved within 1 + ``epsilon``,
+            and no tie is left to break. The last one that finds corrections must take every shot.
+        surveys: These compare the classes of every shot.
+        cheap_provers: A prover only raises lower bounds, so no prediction depends on whether it runs. These
+            are worth running just to avoid a warning.
         dear_provers: These run only where bounds are asked for.
+        flips_only: Whether no correction is wanted.
+        breaks_ties: Whether the finders do so. With ``never_ties``, the model's own weights make no tie.
+        likelihood_solver: The solver by which the surveys take the likeliest class, if they do.
+        heading: The line of `describe` that goes before the rungs. The ``summary`` follows them.
     """
 
-    def __init__(
-        self,
-        model: Model,
-        epsilon: float,
-        summary: Sequence[str],
-        finders: Sequence[Rung],
-        cheap_provers: Sequence[Rung] = (),
-        dear_provers: Sequence[Rung] = (),
-    ) -> None:
-        super().__init__(model)
-        self._epsilon, self._summary, self._graph = epsilon, summary, tanner_graph(model.checks)
-        self.rungs = finders, cheap_provers, dear_provers
+    structure: Structure
+    finders: Sequence[Rung] = ()
+    surveys: Sequence[Rung] = ()
+    cheap_provers: Sequence[Rung] = ()
+    dear_provers: Sequence[Rung] = ()
+    epsilon: float = 0
+    flips_only: bool = False
+    breaks_ties: bool = False
+    never_ties: bool = False
+    likelihood_solver: ClassSolver | None = None
+    heading: str = "each shot takes these rungs in turn, until it is proved"
+    summary: Sequence[str] = ()
 
-    def solve(
-        self, syndromes: NDArray[np.bool_], weights: ShotWeights, proving: Proving = Proving.FULL
-    ) -> Answer:
-        known = self._start(pack(syndromes), weights, flips_only=False)
-        _climb(self._rungs_for(proving)[len(self.rungs[Proving.NONE]) :], known, self._find(known))
-        return Answer.of(known.chosen, known.weight, known.bound)
+    def start(self, packed: NDArray[np.uint8], weights: ShotWeights) -> State:
+        known = State(self.structure, packed, weights, self.epsilon, flips_only=self.flips_only)
+        if self.breaks_ties and not (self.never_ties and weights is None):
+            known.may_tie[known.with_defects] = True
+        return known
 
-    def predict(self, packed: NDArray[np.uint8], weights: ShotWeights) -> Prediction:
-        known = self._start(packed, weights, flips_only=True)
-        shots = self._find(known)
-        if len(rest := known.with_defects[~known.settled[known.with_defects]]):
-            known.flips[rest] = total_flips(known.chosen[rest], self.model.flips)
-        return Prediction(known.flips, self._unproved(known, shots))
+    def climb(self, packed: NDArray[np.uint8], weights: ShotWeights) -> State:
+        """Run the finders and the surveys."""
+        known = self.start(packed, weights)
+        if self.finders:
+            _take_rungs(self.finders, known, known.with_defects)
+            # A finder chooses an error that a shot's weights rule out only if nothing else explains the shot.
+            UnexplainedShot.raise_first(np.isinf(known.weight) & ~known.settled)
+        for rung in self.surveys:
+            _run(rung, known, np.arange(len(packed)))
+        return known
 
-    def compile(self, proving: Proving, *, flips_only: bool) -> None:
-        nothing = pack(np.zeros((1, self.model.num_detectors), dtype=bool))
-        for rung in self._rungs_for(proving):
-            rung.compile(known := self._start(nothing, None, flips_only=flips_only))
-        total_flips(known.chosen, self.model.flips)
-        self.weigh(known.chosen, None)
+    def prove(self, known: State, shots: NDArray[np.intp], *, thoroughly: bool) -> None:
+        """Raise the bounds of some shots that have climbed."""
+        provers = [*self.cheap_provers, *(self.dear_provers if thoroughly else ())]
+        _take_rungs(provers, known, known.needing_proof(shots))
+
+    def compile(self, *, thoroughly: bool) -> None:
+        """Build and compile now whatever a later shot could need."""
+        model = self.structure.model
+        nothing = pack(np.zeros((1, model.num_detectors), dtype=bool))
+        for rungs in self.finders, self.surveys, self.cheap_provers, self.dear_provers if thoroughly else ():
+            for rung in rungs:
+                known = self.start(nothing, None)
+                known.may_tie[0] = self.breaks_ties and not self.never_ties
+                rung.compile(known)
+        if self.finders or not self.flips_only:
+            total_flips(no_errors := np.zeros((1, model.num_mechanisms), dtype=bool), model.flips)
+            total_weights(no_errors, model.weights)
 
     def describe(self) -> list[str]:
-        roles = "Finder", "Prover", "Prover, not in decode_batch"
-        lines = [
-            f"{role}: {rung.describe()}"
-            for role, rungs in zip(roles, self.rungs, strict=True)
-            for rung in rungs
-        ]
-        return [
-            "Route: each shot takes these rungs in turn, until it is proved",
-            *(f"  {line}" for line in lines),
-            *self._summary,
-        ]
-
-    def _start(self, packed: NDArray[np.uint8], weights: ShotWeights, *, flips_only: bool) -> Progress:
-        return Progress(self.model, self._graph, packed, weights, self._epsilon, flips_only=flips_only)
-
-    def _find(self, known: Progress) -> NDArray[np.intp]:
-        shots = _climb(self.rungs[Proving.NONE], known, known.with_defects)
-        # The last finder chooses an error that a shot's weights rule out only if nothing else explains the
-        # shot.
-        UnexplainedShot.raise_first(np.isinf(known.weight) & ~known.settled)
-        return shots
-
-    def _rungs_for(self, proving: Proving) -> list[Rung]:
-        return [rung for rungs in self.rungs[: proving + 1] for rung in rungs]
-
-    def _unproved(self, known: Progress, shots: NDArray[np.intp]) -> Iterator[int]:
-        size = _FIRST_SLICE
-        while len(shots):
-            yield from _climb(self.rungs[Proving.CHEAP], known, shots[:size]).tolist()
-            shots, size = shots[size:], 4 * size
+        roles = {
+            "Finder": self.finders,
+            "Survey": self.surveys,
+            "Prover": self.cheap_provers,
+            "Prover, not in decode_batch": self.dear_provers,
+        }
+        lines = [f"  {role}: {rung.describe()}" for role, rungs in roles.items() for rung in rungs]
+        return [f"Route: {self.heading}", *lines, *self.summary]
 
 
-def _climb(rungs: Sequence[Rung], known: Progress, shots: NDArray[np.intp]) -> NDArray[np.intp]:
-    """Return the shots that are still open after the last rung."""
+def _take_rungs(rungs: Sequence[Rung], known: State, unproved: NDArray[np.intp]) -> None:
     for rung in rungs:
-        if len(shots) and (known.shot_weights is None or rung.takes_shot_weights):
-            with renumbered(shots):
-                rung.run(known, shots)
-            shots = shots[~known.settled[shots]]
-            shots = shots[known.unproved(shots)] if len(shots) else shots
-    return shots
+        shots = unproved
+        if rung.looks_for_ties:
+            is_taken = known.may_tie.copy()
+            is_taken[unproved] = True
+            shots = np.flatnonzero(is_taken)
+        if len(shots):
+            _run(rung, known, shots)
+            unproved = known.needing_proof(unproved)
+
+
+def _run(rung: Rung, known: State, shots: NDArray[np.intp]) -> None:
+    if known.shot_weights is None or rung.takes_shot_weights:
+        with renumbered(shots):
+            rung.run(known, shots)

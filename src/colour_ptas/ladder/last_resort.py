@@ -13,14 +13,13 @@ import scipy.sparse
 from numpy.typing import NDArray
 
 from colour_ptas.ladder import schedule
-from colour_ptas.ladder.integer_program import lightest_below
 from colour_ptas.ladder.ladder import Rung
-from colour_ptas.ladder.progress import Progress
-from colour_ptas.ladder.route import check_bounds
 from colour_ptas.ladder.schedule import PlanLimits
+from colour_ptas.ladder.state import State, check_bounds
 from colour_ptas.ladder.window_rungs import search_by_ratios
 from colour_ptas.methods.dp.plan import TooWide
 from colour_ptas.methods.dp.slicing import solve_sliced
+from colour_ptas.methods.integer_program import lightest_below
 from colour_ptas.methods.windows.cover import Cover, build_cover
 from colour_ptas.methods.windows.dual_ascent import DualAscent
 from colour_ptas.model import parities
@@ -43,7 +42,7 @@ class LastResort(Rung):
                 covers.append(build_cover(self._checks, radius, schedule.MAX_WINDOW_ADDITIONS))
         return [(covers[: radius + 1][-1], limits) for radius, limits in schedule.LAST_RESORT.items()]
 
-    def run(self, known: Progress, shots: NDArray[np.intp]) -> None:
+    def run(self, known: State, shots: NDArray[np.intp]) -> None:
         conditional: dict[int, NDArray[np.float64]] = {}  # every cover's conditional bounds hold at once
         shots = shots[np.isfinite(known.weight[shots])]  # the finders have shown the others to be impossible
         for attempt, (cover, limits) in enumerate(self._attempts, 1):
@@ -63,7 +62,7 @@ class LastResort(Rung):
                     conditional[one[0]] = bounds
                     close_gap(known, one, bounds, limits, at_any_cost=attempt == len(self._attempts))
 
-    def compile(self, known: Progress) -> None:
+    def compile(self, known: State) -> None:
         cover, limits = self._attempts[0]
         next(DualAscent(cover, known.chosen, known.scale.steps).conditional_bounds())
         few = self._checks[:, :8]
@@ -74,7 +73,7 @@ class LastResort(Rung):
 
 
 def close_gap(
-    known: Progress,
+    known: State,
     shot: NDArray[np.intp],
     conditional_bounds: NDArray[np.float64],
     limits: PlanLimits,

@@ -1,4 +1,4 @@
-"""The rungs that each wrap one engine. Those of windows and of the last resort have files of their own."""
+"""The rungs that each wrap one engine. Those of classes and of windows have files of their own."""
 
 import functools
 from collections.abc import Callable
@@ -7,50 +7,47 @@ import numpy as np
 from numpy.typing import NDArray
 
 from colour_ptas.ladder import schedule
+from colour_ptas.ladder.class_tables import class_corrections, class_weights
 from colour_ptas.ladder.ladder import Rung
-from colour_ptas.ladder.progress import Progress
 from colour_ptas.ladder.sectors import SectorsInTurn
-from colour_ptas.methods.dp.exact import ExactSolver
-from colour_ptas.methods.dp.planner import find_plan
-from colour_ptas.methods.matching.bounds import MatchingBounds
-from colour_ptas.methods.search.ensemble import Ensemble
-from colour_ptas.methods.search.quiet import MAX_OBSERVABLES, QuietSearch
+from colour_ptas.ladder.state import State
+from colour_ptas.methods.dp.exact import ExactSolver, are_lightest
+from colour_ptas.methods.search.quiet import QuietSearch
 from colour_ptas.methods.strips.solver import StripSolver
+from colour_ptas.methods.three_views import ThreeViews
 from colour_ptas.model import Model
-from colour_ptas.model.lattice import Lattice
 from colour_ptas.model.shots import renumbered
-from colour_ptas.runtime.jit import VECTOR_BYTES
+from colour_ptas.model.tally import total_flips
+from colour_ptas.scheme.solver import SchemeSolver
 
 
 class ExactDp(Rung):
-    """Raises `TooWide` if the DP does not fit."""
+    looks_for_ties = True
 
-    def __init__(self, model: Model) -> None:
-        # The root has an entry for each class. With many, walking back to the errors is the cheaper way.
-        self.has_classes = model.num_observables <= MAX_OBSERVABLES
-        flips = model.flips if self.has_classes else model.flips[:0]
-        self.solver = ExactSolver(model.checks, flips, model.weights, find_plan(model.checks, flips))
+    def __init__(self, solver: ExactSolver) -> None:
+        self._solver = solver
 
-    def run(self, known: Progress, shots: NDArray[np.intp]) -> None:
-        if known.flips_only and self.has_classes and known.shot_weights is None:
-            known.settle(shots, self.solver.predict(known.packed[shots]))
+    def run(self, known: State, shots: NDArray[np.intp]) -> None:
+        packed, weights, may_tie = known.packed[shots], known.own_weights(shots), known.may_tie[shots]
+        if known.flips_only and known.structure.has_few_observables:
+            flips, is_tied = self._solver.predict(packed, weights)
+            known.settle(shots, flips)
         else:
-            known.take_minimum(shots, self.solver.solve(known.syndromes(shots), known.own_weights(shots)))
+            chosen, is_tied = self._solver.lightest(packed, weights)
+            known.take(shots, chosen)
+            known.bound[shots] = known.weight[shots]
+        known.may_tie[shots] = may_tie & is_tied
 
-    def compile(self, known: Progress) -> None:
+    def compile(self, known: State) -> None:
         super().compile(known)
-        self.solver.compile()
-        # The DP takes a few shots on doubles, and rounds the weights of more.
-        for shots in () if known.flips_only else (1, VECTOR_BYTES // 2):
-            for weights in (None, np.tile(known.model.weights, (shots, 1))):
-                self.solver.solve(known.syndromes(np.zeros(shots, dtype=np.intp)), weights)
+        self._solver.compile(corrections=not known.flips_only)
 
     def describe(self) -> str:
         return "the exact DP"
 
 
 class Quiet(Rung):
-    """A search of so many steps for each shot. ``distance`` gives a bound on the weight of every logical."""
+    """A search of so many steps for each shot, for a correction lighter than half of ``distance()``."""
 
     takes_shot_weights = False
 
@@ -61,17 +58,17 @@ class Quiet(Rung):
     def _search(self) -> QuietSearch:
         return QuietSearch(self._model.checks, self._model.flips, self._model.weights, self._distance())
 
-    def run(self, known: Progress, shots: NDArray[np.intp]) -> None:
+    def run(self, known: State, shots: NDArray[np.intp]) -> None:
         if known.flips_only:
             self._settle(known, shots, self._steps)
             return
-        # Later finders can only lighten these corrections, which keeps them in the class that `_settle`
-        # gives.
+        # Later finders can only lighten these corrections, which keeps them in the same class.
         found = np.zeros((len(shots), self._model.num_mechanisms), dtype=bool)
-        is_quiet = self._search.settle(known.packed[shots], self._steps, found)[0]
+        is_quiet, flips = self._search.settle(known.packed[shots], self._steps, found)
+        known.settle(shots[is_quiet], flips[is_quiet])
         known.offer(shots[is_quiet], found[is_quiet])
 
-    def _settle(self, known: Progress, shots: NDArray[np.intp], steps: int) -> NDArray[np.intp]:
+    def _settle(self, known: State, shots: NDArray[np.intp], steps: int) -> NDArray[np.intp]:
         is_quiet, flips = self._search.settle(known.packed[shots], steps)
         known.settle(shots[is_quiet], flips[is_quiet])
         return shots[~is_quiet]
@@ -83,34 +80,71 @@ class Quiet(Rung):
 class QuietBeforeDp(Quiet):
     """Every later rung is exact here, so the effort may depend on the batch without changing an answer."""
 
-    def run(self, known: Progress, shots: NDArray[np.intp]) -> None:
+    def run(self, known: State, shots: NDArray[np.intp]) -> None:
         if known.flips_only:
             short = min(self._steps, max(schedule.SHORT_QUIET_STEPS, self._steps // schedule.FEW_SHOTS))
-            # The DP costs as much for one shot as for a vector, so a long search pays only if it may leave
-            # none.
-            if (
-                0 < len(left := self._settle(known, shots, short)) <= schedule.FEW_SHOTS
-                and short < self._steps
-            ):
+            left = self._settle(known, shots, short)
+            # The DP costs as much for one shot as for a vector, so a long search must be able to leave none.
+            if 0 < len(left) <= schedule.FEW_SHOTS and short < self._steps:
                 self._settle(known, left, self._steps)
+
+
+class Views(Rung):
+    """``settles`` says whether each class has one pattern of flips."""
+
+    takes_shot_weights = False
+
+    def __init__(self, views: ThreeViews, *, settles: bool) -> None:
+        self._views, self._settles = views, settles
+
+    def run(self, known: State, shots: NDArray[np.intp]) -> None:
+        chosen, bounds, is_lightest = self._views.solve(known.packed[shots])
+        known.offer(shots, chosen)
+        known.raise_to(shots, bounds)
+        known.may_tie[shots[is_lightest]] = False
+        if self._settles:
+            known.settle(shots[is_lightest], total_flips(chosen[is_lightest], known.model.flips))
+
+    def compile(self, known: State) -> None:
+        super().compile(known)
+        self._views.compile()
+
+    def describe(self) -> str:
+        return "three bit-flip DPs, which bound each class"
+
+
+class NoCloseRival(Rung):
+    """A proved correction can tie only if a logical operator lies half on it. Others need no strips."""
+
+    looks_for_ties = True
+
+    def __init__(self, solver: StripSolver) -> None:
+        self._solver = solver
+
+    def run(self, known: State, shots: NDArray[np.intp]) -> None:
+        if len(shots := shots[known.may_tie[shots] & ~known.unproved(shots)]):
+            known.may_tie[shots] = self._solver.has_close_rival(known.chosen[shots], known.own_weights(shots))
+
+    def describe(self) -> str:
+        return "a search for a rival class, on proved shots"
 
 
 class ColdStrips(Rung):
     """``distance`` is at most the weight of any logical operator, or 0."""
 
+    looks_for_ties = True
+
     def __init__(self, solver: StripSolver, distance: float) -> None:
         self._solver, self._distance = solver, distance
 
-    def run(self, known: Progress, shots: NDArray[np.intp]) -> None:
-        chosen, runner_up = self._solver.lightest(known.syndromes(shots), known.own_weights(shots))
-        known.offer(shots, chosen)
-        if known.shot_weights is None:
+    def run(self, known: State, shots: NDArray[np.intp]) -> None:
+        totals = class_weights(known, self._solver, shots)
+        known.offer(shots, class_corrections(known, self._solver, shots, totals.argmin(axis=1)))
+        known.may_tie[shots] &= are_lightest(totals).sum(axis=1) > 1
+        if known.shot_weights is None and self._solver.tells_classes_apart:
             # Corrections in different classes add up to a logical, so the two lightest bound every class.
+            runner_up = np.sort(totals, axis=1)[:, 1:].min(axis=1, initial=np.inf)
             known.raise_to(shots, self._distance * (1 - 2.0**-50) - runner_up)
-
-    def compile(self, known: Progress) -> None:
-        super().compile(known)
-        self._solver.compile()
 
     def describe(self) -> str:
         return "cold strips, in each logical class"
@@ -120,7 +154,7 @@ class Sectors(Rung):
     def __init__(self, sectors: SectorsInTurn, *, with_bound: bool) -> None:
         self._sectors, self._with_bound = sectors, with_bound
 
-    def run(self, known: Progress, shots: NDArray[np.intp]) -> None:
+    def run(self, known: State, shots: NDArray[np.intp]) -> None:
         if self._with_bound and known.shot_weights is None:
             chosen, bounds = self._sectors.solve(known.syndromes(shots))
             known.raise_to(shots, bounds)
@@ -128,26 +162,18 @@ class Sectors(Rung):
             chosen = self._sectors.correct(known.syndromes(shots), known.own_weights(shots))
         known.offer(shots, chosen)
 
-    def compile(self, known: Progress) -> None:
+    def compile(self, known: State) -> None:
         super().compile(known)
         self._sectors.compile()
 
     def describe(self) -> str:
-        return "the two sectors in turn" + (
-            ", with a bound from the sectors apart" if self._with_bound else ""
-        )
+        bound = ", with a bound from the sectors apart" if self._with_bound else ""
+        return f"the two sectors in turn{bound}"
 
 
 class BeliefEnsemble(Rung):
-    def __init__(self, model: Model) -> None:
-        self._model = model
-
-    @functools.cached_property
-    def _ensemble(self) -> Ensemble:
-        return Ensemble(self._model, schedule.ENSEMBLE)
-
-    def run(self, known: Progress, shots: NDArray[np.intp]) -> None:
-        known.offer(shots, self._ensemble.correct(known.syndromes(shots), known.own_weights(shots)))
+    def run(self, known: State, shots: NDArray[np.intp]) -> None:
+        known.offer(shots, known.structure.ensemble.correct(known.syndromes(shots), known.own_weights(shots)))
 
     def describe(self) -> str:
         return "an ensemble of belief propagation"
@@ -156,7 +182,7 @@ class BeliefEnsemble(Rung):
 class EnsembleIfRuledOut(BeliefEnsemble):
     """The ensemble, only for corrections that hold an error which the shot's own weights rule out."""
 
-    def run(self, known: Progress, shots: NDArray[np.intp]) -> None:
+    def run(self, known: State, shots: NDArray[np.intp]) -> None:
         if len(rows := np.flatnonzero(np.isinf(known.weight[shots]))):
             with renumbered(rows):
                 super().run(known, shots[rows])
@@ -168,15 +194,29 @@ class EnsembleIfRuledOut(BeliefEnsemble):
 class MatchingBound(Rung):
     takes_shot_weights = False
 
-    def __init__(self, model: Model, lattice: Lattice) -> None:
-        self._model, self._lattice = model, lattice
-
-    @functools.cached_property
-    def _bounds(self) -> MatchingBounds:
-        return MatchingBounds(self._model, self._lattice)
-
-    def run(self, known: Progress, shots: NDArray[np.intp]) -> None:
-        known.raise_to(shots, self._bounds.lower_bounds(known.syndromes(shots)))
+    def run(self, known: State, shots: NDArray[np.intp]) -> None:
+        known.raise_to(shots, known.structure.matching_bounds.lower_bounds(known.syndromes(shots)))
 
     def describe(self) -> str:
         return "the matching bound, which sees strings longer than a window"
+
+
+class Portals(Rung):
+    def __init__(self, scheme: SchemeSolver) -> None:
+        self._scheme = scheme
+
+    def run(self, known: State, shots: NDArray[np.intp]) -> None:
+        known.take(shots, self._scheme.corrections(known.syndromes(shots)))
+
+    def describe(self) -> str:
+        return "the lightest error set that respects the portals"
+
+
+class PortalBound(Portals):
+    """It must be the first rung to follow `Portals`, since the paper's factor holds for that correction."""
+
+    def run(self, known: State, shots: NDArray[np.intp]) -> None:
+        known.raise_to(shots, self._scheme.lower_bounds(known.syndromes(shots), known.chosen[shots]))
+
+    def describe(self) -> str:
+        return "the scheme's own factor, and the matching bound"

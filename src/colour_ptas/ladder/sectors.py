@@ -14,13 +14,13 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from colour_ptas.ladder.route import Proving, Route
+from colour_ptas.ladder.ladder import Ladder
+from colour_ptas.ladder.structure import Structure
 from colour_ptas.methods.search.merging import new_pieces, take_better_pieces
 from colour_ptas.model import Model, parities
 from colour_ptas.model.components import sub_model
-from colour_ptas.model.composites import find_sectors, split_into_parts
-from colour_ptas.model.shots import ShotWeights, renumbered
-from colour_ptas.model.tally import total_weights
+from colour_ptas.model.qubits import Qubits
+from colour_ptas.model.shots import ShotWeights, pack, renumbered
 from colour_ptas.model.tanner import TannerGraph, tanner_graph
 from colour_ptas.runtime import portable_math
 
@@ -34,10 +34,10 @@ class SectorsInTurn:
         model: The model.
         singles: For the common sector and then the rare one, the mechanisms that lie in it alone.
         doubles: Rows of a mechanism that lies in both, and the mechanisms that are its common and rare part.
-        route_of: Gives a sector its route, when a shot first needs one.
+        ladder_of: Gives a sector its ladder, when a shot first needs one.
 
     Attributes:
-        sectors: The two sectors' models. A part weighs as much as the lightest mechanism that has it.
+        sectors: The two sectors. A part weighs as much as the lightest mechanism that has it.
         loss: The share of a mean shot's weight that the bounds of `solve` lose.
     """
 
@@ -46,15 +46,15 @@ class SectorsInTurn:
         model: Model,
         singles: list[NDArray[np.intp]],
         doubles: NDArray[np.intp],
-        route_of: Callable[[Model], Route],
+        ladder_of: Callable[[Structure], Ladder],
     ) -> None:
-        self._model, self._singles, self.route_of = model, singles, route_of
+        self._model, self._singles, self.ladder_of = model, singles, ladder_of
         self._y, self._parts_of_y = doubles[:, 0], doubles[:, 1:].T
         weights, (common, rare) = model.weights, self._parts_of_y
         alone = self._weights_alone(weights)
         relaxed = Model.from_mechanisms(model.checks, model.flips[:0], alone)
         halves = [sub_model(relaxed, own) for own in singles]
-        self.sectors = halves[_COMMON].model, halves[_RARE].model
+        self.sectors = [Structure(half.model) for half in halves]
         self._detectors = [half.detectors for half in halves]
         lowered = alone.copy()
         lowered[rare] = np.minimum(weights[rare], weights[self._y] - lowered[common])
@@ -65,29 +65,17 @@ class SectorsInTurn:
         self.loss = float((chances * (weights - lowered)).sum()) / mean if mean else 0.0
 
     @classmethod
-    def of(cls, model: Model, route_of: Callable[[Model], Route]) -> "SectorsInTurn | None":
-        """Return None unless there are two sectors, which only errors like a qubit's Y join.
-
-        Each part must be one mechanism by itself, and lie in at most one more.
-        """
-        sector_of_row = find_sectors(model)
-        if len(np.unique(sector_of_row)) != 2:
+    def of(cls, qubits: Qubits, ladder_of: Callable[[Structure], Ladder]) -> "SectorsInTurn | None":
+        """Return None unless there are two sectors, and each Y error's two parts are mechanisms too."""
+        if len(qubits.sectors) != 2:
             return None
-        parts = split_into_parts(model.checks, sector_of_row)
-        count = parts.checks.shape[1]
-        first, second = parts.of_mechanism[:, :2].T
-        alone, both = np.flatnonzero(second == count), np.flatnonzero(second < count)
-        paired = parts.of_mechanism[both, :2]
-        if (
-            not np.array_equal(np.sort(first[alone]), np.arange(count))
-            or len(np.unique(paired)) < paired.size
-        ):
+        _, x, z, y = qubits.mechanisms.T
+        if ((y >= 0) & ((x < 0) | (z < 0))).any():
             return None
-        sector = sector_of_row[model.checks.indices[model.checks.indptr[alone]]]
-        common = np.bincount(sector, _relative_odds(model.weights)[alone]).argmax()
-        single_of_part = alone[np.argsort(first[alone], kind="stable")]
-        doubles = np.column_stack([both, single_of_part[paired[:, [common, 1 - common]]]])
-        return cls(model, [alone[sector == common], alone[sector != common]], doubles, route_of)
+        odds = _relative_odds(qubits.model.weights)
+        common, rare = (x, z) if odds[x[x >= 0]].sum() >= odds[z[z >= 0]].sum() else (z, x)
+        singles = [np.sort(own[own >= 0]) for own in (common, rare)]
+        return cls(qubits.model, singles, np.column_stack([y, common, rare])[y >= 0], ladder_of)
 
     def correct(self, syndromes: NDArray[np.bool_], weights: ShotWeights) -> NDArray[np.bool_]:
         """Return a correction for each syndrome. It may use an error that the shot's weights rule out."""
@@ -110,14 +98,14 @@ class SectorsInTurn:
         return self._second_passes(syndromes, None, apart), bounds
 
     def compile(self) -> None:
-        for route in self._routes:
-            route.compile(Proving.CHEAP, flips_only=False)
+        for ladder in self._ladders:
+            ladder.compile(thoroughly=False)
         none = np.zeros((1, self._model.num_mechanisms), dtype=bool)
         self._merged(none, none.copy(), self._model.weights[None])
 
     @functools.cached_property
-    def _routes(self) -> list[Route]:
-        return [self.route_of(sector) for sector in self.sectors]
+    def _ladders(self) -> list[Ladder]:
+        return [self.ladder_of(sector) for sector in self.sectors]
 
     @functools.cached_property
     def _graph(self) -> TannerGraph:
@@ -137,7 +125,7 @@ class SectorsInTurn:
         if len(shots := np.flatnonzero(syndromes.any(axis=1))):
             with renumbered(shots):
                 own = None if weights is None else weights[shots]
-                chosen[shots] = self._routes[sector].solve(syndromes[shots], own, Proving.NONE).chosen
+                chosen[shots] = self._ladders[sector].climb(pack(syndromes[shots]), own).chosen
         return chosen
 
     def _solve_relaxed(self, syndromes: NDArray[np.bool_]) -> tuple[NDArray[np.bool_], NDArray[np.float64]]:
@@ -149,10 +137,10 @@ class SectorsInTurn:
             if len(shots := np.flatnonzero(own.any(axis=1))):
                 lowered = np.tile(self._lowered_rare, (len(shots), 1)) if sector == _RARE else None
                 with renumbered(shots):
-                    found, excess = self._routes[sector].solve(own[shots], lowered, Proving.CHEAP)
-                apart[np.ix_(shots, singles)] = found
-                weights = self.sectors[sector].weights if lowered is None else lowered
-                bounds[shots] += total_weights(found, weights) - excess
+                    known = self._ladders[sector].climb(pack(own[shots]), lowered)
+                self._ladders[sector].prove(known, known.with_defects, thoroughly=False)
+                apart[np.ix_(shots, singles)] = known.chosen
+                bounds[shots] += np.subtract(*known.weight_and_excess())
         return apart, bounds
 
     def _second_passes(
@@ -186,9 +174,9 @@ class SectorsInTurn:
         prices[:, parts] = np.where(chosen[:, others], added, weights[:, parts])
         # The other sector's parts are only a guess, so they must not rule anything out.
         prices = np.where(np.isfinite(prices), prices, self._weights_alone(weights))[:, singles]
-        # A part of negative price is taken at first, and the route pays for giving it up.
+        # A part of negative price is taken at first, and the ladder pays for giving it up.
         if (taken := prices < 0).any():
-            syndromes = syndromes ^ parities(self.sectors[sector].checks, taken)
+            syndromes = syndromes ^ parities(self.sectors[sector].model.checks, taken)
         chosen[:, singles] = taken ^ self._correct_sector(sector, syndromes, np.abs(prices))
         chosen[:, self._y] = joined = chosen[:, parts] & chosen[:, others] & y_is_lighter
         chosen[:, parts] ^= joined

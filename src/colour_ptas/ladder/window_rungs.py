@@ -4,20 +4,18 @@ import functools
 from collections.abc import Sequence
 
 import numpy as np
-import scipy.sparse
 from numpy.typing import NDArray
 
 from colour_ptas.ladder import schedule
+from colour_ptas.ladder.covers import Covers
 from colour_ptas.ladder.ladder import Rung
-from colour_ptas.ladder.progress import Progress
 from colour_ptas.ladder.schedule import WindowSize
-from colour_ptas.methods.dp.explain import Explainer, by_shot
-from colour_ptas.methods.dp.plan import TooWide
+from colour_ptas.ladder.state import State
+from colour_ptas.methods.dp.explain import by_shot
 from colour_ptas.methods.dp.units import RELATIVE_ROUNDING
 from colour_ptas.methods.search.ordered_statistics import new_elimination, solve_from_ratios
-from colour_ptas.methods.windows.cover import Cover, build_cover
+from colour_ptas.methods.windows.cover import Cover
 from colour_ptas.methods.windows.dual_ascent import DualAscent, polish_in_place
-from colour_ptas.methods.windows.hierarchy import Hierarchy
 from colour_ptas.methods.windows.lifting import LiftedCover
 from colour_ptas.methods.windows.local_ascent import LocalAscent
 from colour_ptas.methods.windows.multipliers import Decomposition
@@ -29,39 +27,6 @@ from colour_ptas.model.tally import total_weights
 # The first rounds take shots in slices of about this many slots in all, which stay in the cache.
 _SLOTS_AT_ONCE = 2**20
 _SHOTS_PER_VECTOR = 32  # with the widest vectors
-
-
-class Covers:
-    """A model's windows, which its rungs share. Each size is built when a shot first needs it."""
-
-    def __init__(self, checks: scipy.sparse.csc_array) -> None:
-        self._checks = checks
-        self._covers: dict[WindowSize, Cover | None] = {}
-        self._hierarchies: dict[tuple[WindowSize, ...], Hierarchy] = {}
-
-    @functools.cached_property
-    def explainer(self) -> Explainer:
-        return Explainer(self._checks)
-
-    def cover(self, size: WindowSize) -> Cover | None:
-        """Return None for a size that does not fit."""
-        if size not in self._covers:
-            try:
-                self._covers[size] = build_cover(
-                    self._checks,
-                    size.radius,
-                    schedule.MAX_WINDOW_ADDITIONS,
-                    overlap=size.overlap,
-                    soft=size.overlap > 0,
-                )
-            except TooWide:
-                self._covers[size] = None
-        return self._covers[size]
-
-    def hierarchy(self, sizes: tuple[WindowSize, ...]) -> Hierarchy:
-        if sizes not in self._hierarchies:
-            self._hierarchies[sizes] = Hierarchy(self._checks, list(filter(None, map(self.cover, sizes))))
-        return self._hierarchies[sizes]
 
 
 class Windows(Rung):
@@ -80,9 +45,9 @@ class Windows(Rung):
         self._covers, self._sizes, self._finds, self._max_density = covers, tuple(sizes), finds, max_density
         first = covers.cover(sizes[0])
         assert first is not None
-        self._first = first
+        self.first_cover = first
 
-    def run(self, known: Progress, shots: NDArray[np.intp]) -> None:
+    def run(self, known: State, shots: NDArray[np.intp]) -> None:
         # Windows work relative to some error set with the shot's syndrome, however heavy.
         start = known.chosen[shots]
         if (lacking := np.isinf(known.weight[shots])).any():
@@ -100,13 +65,15 @@ class Windows(Rung):
 
     def _run_everywhere(
         self,
-        known: Progress,
+        known: State,
         shots: NDArray[np.intp],
         start: NDArray[np.bool_],
         densities: NDArray[np.float64],
     ) -> tuple[NDArray[np.intp], LocalAscent]:
         """Run every window of the first size. Return the shots that are left open, and their state."""
-        size = _SHOTS_PER_VECTOR * max(1, _SLOTS_AT_ONCE // len(self._first.columns) // _SHOTS_PER_VECTOR)
+        size = _SHOTS_PER_VECTOR * max(
+            1, _SLOTS_AT_ONCE // len(self.first_cover.columns) // _SHOTS_PER_VECTOR
+        )
         first_rounds, left, states = (
             schedule.FIRST_ROUNDS // (1 + (densities <= schedule.LOW_DENSITY)),
             [],
@@ -115,12 +82,12 @@ class Windows(Rung):
         for rounds in np.unique(first_rounds).tolist():
             alike = np.flatnonzero(first_rounds == rounds)
             for rows in np.split(alike, range(size, len(alike), size)):
-                some, cooling = shots[rows], schedule.FIRST_COOLING.schedule(rounds, self._first.radius)
-                ascent = DualAscent(self._first, start[rows], known.scale.for_shots(some).steps)
+                some, cooling = shots[rows], schedule.FIRST_COOLING.schedule(rounds, self.first_cover.radius)
+                ascent = DualAscent(self.first_cover, start[rows], known.scale.for_shots(some).steps)
                 known.raise_to_steps(some, ascent.advance(cooling))
                 if self._finds:
                     search_by_ratios(
-                        self._first, known, some, start[rows], ascent.log_ratios(np.arange(len(some)))
+                        self.first_cover, known, some, start[rows], ascent.log_ratios(np.arange(len(some)))
                     )
                 unproved = np.flatnonzero(known.unproved(some))
                 left.append(some[unproved])
@@ -131,7 +98,7 @@ class Windows(Rung):
 
     def _run_locally(
         self,
-        known: Progress,
+        known: State,
         shots: NDArray[np.intp],
         ascent: LocalAscent,
         cover: Cover,
@@ -161,9 +128,9 @@ class Windows(Rung):
             if not len(rows):
                 break
 
-    def compile(self, known: Progress) -> None:
+    def compile(self, known: State) -> None:
         shot = np.arange(1)
-        ascent = DualAscent(self._first, known.chosen, known.scale.steps)
+        ascent = DualAscent(self.first_cover, known.chosen, known.scale.steps)
         ascent.advance(schedule.COOLING.schedule(1, 0))
         local = LocalAscent(ascent.decomposition(shot))
         for count, size in enumerate(self._sizes):
@@ -171,8 +138,8 @@ class Windows(Rung):
                 self._run_locally(known, shot, local, cover, self._sizes[: count + 1])
         if self._finds:
             self._covers.explainer.explain(known.packed)
-            search_by_ratios(self._first, known, shot, known.chosen, local.state.log_ratios)
-            polish_in_place(self._first, known.chosen, known.scale.steps)
+            search_by_ratios(self.first_cover, known, shot, known.chosen, local.state.log_ratios)
+            polish_in_place(self.first_cover, known.chosen, known.scale.steps)
 
     def describe(self) -> str:
         radii = sorted({size.radius for size in self._sizes})
@@ -201,7 +168,7 @@ class WindowsOverParts(Rung):
             schedule.MAX_ADDITIONS_OVER_PARTS,
         )
 
-    def run(self, known: Progress, shots: NDArray[np.intp]) -> None:
+    def run(self, known: State, shots: NDArray[np.intp]) -> None:
         cover = self._lifted.cover
         ascent = DualAscent(
             cover, *self._lifted.lift(known.chosen[shots], known.scale.for_shots(shots).steps)
@@ -225,7 +192,7 @@ class WindowsOverParts(Rung):
 
 def search_by_ratios(
     cover: Cover,
-    known: Progress,
+    known: State,
     shots: NDArray[np.intp],
     start: NDArray[np.bool_],
     log_ratios: NDArray[np.int16],
@@ -234,7 +201,8 @@ def search_by_ratios(
     found, steps = start.copy(), known.scale.for_shots(shots).steps
     if (heavy := steps == HEAVIEST).any():  # the ratios are clipped, so they do not show a huge weight
         log_ratios = np.where(heavy, np.iinfo(np.int16).max, log_ratios)
-    solve_from_ratios(known.graph, new_elimination(known.graph), known.syndromes(shots), log_ratios, found)
+    graph = known.structure.graph
+    solve_from_ratios(graph, new_elimination(graph), known.syndromes(shots), log_ratios, found)
     above_bound = total_weights(found, known.weights_of(shots)) > known.bound[shots] * (1 + RELATIVE_ROUNDING)
     if len(heavier := np.flatnonzero(above_bound)):
         polished = found[heavier]

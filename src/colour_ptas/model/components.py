@@ -28,12 +28,10 @@ class Component(NamedTuple):
         """Cut this component's detectors from packed syndromes."""
         if len(self.detectors) == num_detectors:
             return packed
-        return pack(unpack(packed, num_detectors)[:, self.detectors])
+        return pack(self.own_defects(unpack(packed, num_detectors)))
 
     def own_defects(self, syndromes: NDArray[np.bool_]) -> NDArray[np.bool_]:
-        return (
-            syndromes if len(self.detectors) == syndromes.shape[1] else syndromes.take(self.detectors, axis=1)
-        )
+        return syndromes.take(self.detectors, axis=1)
 
     def place(self, chosen: NDArray[np.bool_]) -> NDArray[np.intp] | slice:
         """Index this component's mechanisms among all. A slice is much faster, where it will do."""

@@ -49,10 +49,9 @@ class SchemeSolver:
 
             counting = dataclasses.replace(model, weights=np.ones(model.num_mechanisms))
             self._matching = MatchingBounds(counting, lattice)
-        self.solve(np.zeros((1, model.num_detectors), dtype=bool))
 
     def corrections(self, syndromes: NDArray[np.bool_]) -> NDArray[np.bool_]:
-        """Return the chosen mechanisms, shape ``(shots, mechanisms)``, without the cost of a bound."""
+        """Return the chosen mechanisms, shape ``(shots, mechanisms)``."""
         if not (explained := self._lattice.explained(syndromes)).all():
             raise UnexplainedShot(int(explained.argmin()))
         defects = self._lattice.defects(syndromes)
@@ -61,9 +60,8 @@ class SchemeSolver:
         chosen[:, self._mechanisms] = faces.reshape(len(syndromes), *self._mechanisms.shape)
         return chosen
 
-    def solve(self, syndromes: NDArray[np.bool_]) -> tuple[NDArray[np.bool_], NDArray[np.float64]]:
-        """Return the chosen mechanisms, and for each shot a weight that no correction is below."""
-        chosen = self.corrections(syndromes)
+    def lower_bounds(self, syndromes: NDArray[np.bool_], chosen: NDArray[np.bool_]) -> NDArray[np.float64]:
+        """Return for each shot a weight that no correction is below, given its `corrections`."""
         counts = np.count_nonzero(chosen[:, self._mechanisms], axis=2)
         factor = self._search.factor
         fewest = -(-counts * factor.denominator // factor.numerator)
@@ -75,10 +73,10 @@ class SchemeSolver:
         # Sums along rows, since a matrix product's rounding depends on the CPU and on the batch.
         below = (fewest * self._weights[self._mechanisms].min(axis=1)).sum(axis=1) * (1 - RELATIVE_ROUNDING)
         weight = np.where(chosen, self._weights, 0.0).sum(axis=1)
-        return chosen, np.where((fewest == counts).all(axis=1), weight, below)
+        return np.where((fewest == counts).all(axis=1), weight, below)
 
     def describe(self) -> list[str]:
-        """Return lines that say what runs, what it costs and what is guaranteed."""
+        """Return a phrase that says what runs, and lines that say what it costs and what is guaranteed."""
         search = self._search
         portals, side = search.portals, search.domain.box.side
         if search.factor == 1:
@@ -86,7 +84,7 @@ class SchemeSolver:
         else:
             guarantee = f"weight at most {math.ceil(100 * search.factor) / 100:.2f} times the minimum"
         return [
-            f"Route: the paper's scheme with M = {portals}, L = {side}, "
+            f"the paper's scheme with M = {portals}, L = {side}, "
             f"best of {search.num_offsets:,} of the {side**2:,} offsets",
             f"Cost: {counted(search.num_problems, 'DP run')} for each triangle, "
             f"2^{math.log2(search.additions):.1f} additions a shot in all",

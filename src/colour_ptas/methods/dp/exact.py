@@ -12,8 +12,8 @@ from colour_ptas.methods.dp.passes import lightest_sets, root_tables
 from colour_ptas.methods.dp.plan import Plan
 from colour_ptas.methods.dp.program import Program, as_lanes, new_arena, trail, upward
 from colour_ptas.methods.dp.rounding import NO_SLACK, SATURATED_STEPS, Slack, in_doubt, round_down
-from colour_ptas.methods.dp.units import whole_units
-from colour_ptas.model.shots import ShotWeights, pack
+from colour_ptas.methods.dp.units import RELATIVE_ROUNDING, whole_units
+from colour_ptas.model.shots import ShotWeights, UnexplainedShot, pack, renumbered
 from colour_ptas.runtime import portable_math
 from colour_ptas.runtime.jit import VECTOR_BYTES
 from colour_ptas.runtime.lanes import Counts, Probabilities, Semiring, Steps, Surprisals, Weights
@@ -64,39 +64,48 @@ class ExactSolver:
         classes: NDArray[np.int64] | None = None,
     ) -> NDArray[np.bool_]:
         """Return a minimum-weight error set for each shot, in the given class if there is one."""
-        packed = pack(syndromes)
+        return self.lightest(pack(syndromes), weights, classes)[0]
+
+    def lightest(
+        self, packed: NDArray[np.uint8], weights: ShotWeights = None, classes: NDArray[np.int64] | None = None
+    ) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+        """Return `solve` of packed syndromes, and whether another class is as light."""
         wanted = np.full(len(packed), -1) if classes is None else classes
         chosen = np.empty((len(packed), self.plan.num_columns), dtype=bool)
-        redo = np.ones(len(packed), dtype=bool)
+        totals, redo = np.empty((len(packed), 2)), np.ones(len(packed), dtype=bool)
         if weights is None and self._unit:
-            chosen, lightest = self._walk(Counts(), packed, _on_costs(self._counts, np.uint8), wanted)
-            redo = lightest == _SATURATED
+            chosen, totals = self._walk(Counts(), packed, _on_costs(self._counts, np.uint8), wanted)
+            redo = totals[:, 0] == _SATURATED
         elif self._is_larger_than(_WORTH_CHECKING) and (rounded := self._rounded(weights, len(packed))):
-            chosen, lightest = self._walk(Steps(), packed, rounded[0], wanted, rounded[1])
-            redo = lightest == SATURATED_STEPS
+            chosen, totals = self._walk(Steps(), packed, rounded[0], wanted, rounded[1])
+            redo = totals[:, 0] == SATURATED_STEPS
         if redo.any():
             costs = _on_costs(self._counts if weights is None else weights[redo], np.float64)
-            chosen[redo] = self._walk(Weights(), packed[redo], costs, wanted[redo])[0]
-        return chosen
+            chosen[redo], totals[redo] = self._walk(Weights(), packed[redo], costs, wanted[redo])
+        return chosen, are_lightest(totals)[:, 1] & np.isfinite(totals[:, 1])
 
-    def predict(self, packed: NDArray[np.uint8], weights: ShotWeights = None) -> NDArray[np.bool_]:
-        """Return the observable flips of `solve`, from the root table alone."""
+    def predict(
+        self, packed: NDArray[np.uint8], weights: ShotWeights = None
+    ) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+        """Return the observable flips of `lightest`, from the root table alone, and whether classes tie."""
         errors = self._explainer.explain(packed)
+        best, is_tied = np.empty(len(packed), dtype=np.intp), np.zeros(len(packed), dtype=bool)
+        redo = np.ones(len(packed), dtype=bool)
         if weights is None and self._unit:
             roots = self._roots(Counts(), errors, _on_costs(self._counts, np.uint8), len(packed))
-            best = roots.argmin(axis=1)
-            if (redo := roots[np.arange(len(best)), best] == _SATURATED).any():
-                best[redo] = self._float_roots(packed[redo], self._counts).argmin(axis=1)
+            by_class = np.ascontiguousarray(roots.T)  # NumPy is slow along short rows.
+            best, least = roots.argmin(axis=1), by_class.min(axis=0)
+            is_tied, redo = (by_class == least).sum(axis=0, dtype=np.uint16) > 1, least == _SATURATED
         elif rounded := self._rounded(weights, len(packed)):
             roots = self._roots(Steps(), errors, rounded[0], len(packed))
-            best = roots.argmin(axis=1)
-            if (redo := in_doubt(roots, rounded[1])).any():
-                unrounded = self._counts if weights is None else weights[redo]
-                best[redo] = self._float_roots(packed[redo], unrounded).argmin(axis=1)
-        else:
-            costs = _on_costs(self._counts if weights is None else weights, np.float64)
-            best = self._roots(Weights(), errors, costs, len(packed)).argmin(axis=1)
-        return by_shot(sliced_parities(self._flips, errors), len(packed)) ^ self.class_flips[best]
+            best, redo = roots.argmin(axis=1), in_doubt(roots, rounded[1])
+            redo |= roots[np.arange(len(best)), best] == SATURATED_STEPS
+        if len(shots := np.flatnonzero(redo)):
+            totals = self._float_roots(packed[shots], self._counts if weights is None else weights[shots])
+            with renumbered(shots):
+                UnexplainedShot.raise_first(np.isinf(totals).all(axis=1))
+            best[shots], is_tied[shots] = totals.argmin(axis=1), are_lightest(totals).sum(axis=1) > 1
+        return by_shot(sliced_parities(self._flips, errors), len(packed)) ^ self.class_flips[best], is_tied
 
     def base_flips(self, packed: NDArray[np.uint8]) -> NDArray[np.bool_]:
         return by_shot(sliced_parities(self._flips, self._explainer.explain(packed)), len(packed))
@@ -132,14 +141,24 @@ class ExactSolver:
             )
         return surprisals
 
-    def compile(self, *, likelihoods: bool = False) -> None:
-        """Compile now whatever a later `predict` or `class_surprisals` could need."""
-        errors = np.zeros((0, self.plan.num_columns), dtype=np.uint64)
-        for semiring in (Probabilities(), Surprisals()) if likelihoods else (Weights(),):
-            if likelihoods or not self._unit or self._counts.sum() >= _SATURATED:
-                self._roots(semiring, errors, _on_costs(self._counts, np.float64), 0)
-        if not likelihoods and not self._unit:
-            self._roots(Steps(), errors, self._own_rounded[0], 0)
+    def compile(self, *, corrections: bool = False) -> None:
+        """Compile now whatever a later `predict` or `class_weights` could need, and perhaps `lightest`."""
+        if corrections:
+            # A few shots run on doubles, and the weights of more are rounded.
+            for shots in (1, VECTOR_BYTES // 2):
+                for weights in (None, np.tile(self._weights, (shots, 1))):
+                    self.lightest(np.zeros((shots, 0), dtype=np.uint8), weights)
+        if not self._unit or self._counts.sum() >= _SATURATED:
+            self._compile(Weights(), _on_costs(self._counts, np.float64))
+        if not self._unit:
+            self._compile(Steps(), self._own_rounded[0])
+
+    def compile_likelihoods(self) -> None:
+        for semiring in (Probabilities(), Surprisals()):
+            self._compile(semiring, _on_costs(self._counts, np.float64))
+
+    def _compile(self, semiring: Semiring, costs: NDArray) -> None:
+        self._roots(semiring, np.zeros((0, self.plan.num_columns), dtype=np.uint64), costs, 0)
 
     @cached_property
     def _own_rounded(self) -> tuple[NDArray[np.uint16], Slack]:
@@ -177,7 +196,10 @@ class ExactSolver:
         slack: Slack = NO_SLACK,
     ) -> tuple[NDArray[np.bool_], NDArray[np.float64]]:
         errors = self._explainer.explain(packed)
-        chosen, weights = np.empty((len(packed), self.plan.num_columns), dtype=bool), np.empty(len(packed))
+        chosen, weights = (
+            np.empty((len(packed), self.plan.num_columns), dtype=bool),
+            np.empty((len(packed), 2)),
+        )
         lanes, classes = as_lanes(new_arena(self._solving.size), semiring), len(self.class_flips)
         lightest_sets(
             semiring,
@@ -200,6 +222,11 @@ class ExactSolver:
             return self._spare_arenas.pop()
         except IndexError:
             return new_arena(program.size)
+
+
+def are_lightest(totals: NDArray[np.float64]) -> NDArray[np.bool_]:
+    """Mark the weights in each row that equal its least, but for rounding."""
+    return totals <= totals.min(axis=1, keepdims=True) * (1 + RELATIVE_ROUNDING)
 
 
 def _on_costs(weights: NDArray[np.float64], dtype: type) -> NDArray:

@@ -72,7 +72,8 @@ def lightest_sets(
 ) -> None:
     """Write a lightest error set in each shot's wanted class, or where that is -1 in the first lightest.
 
-    Where rounding could have changed the set, its weight is written as `SATURATED_STEPS`.
+    A row of ``weights`` gets the set's weight, and then the least in any other class. Where rounding could
+    have changed the set, its weight is written as `SATURATED_STEPS`.
     """
     states = np.empty(2 * errors.shape[1] - 1, dtype=np.int64)
     root = program.root // VECTOR_BYTES
@@ -84,15 +85,19 @@ def lightest_sets(
                 if lanes[root + state, lane] < lanes[root + best, lane]:
                     best = state
             best = best if wanted[shot] < 0 else wanted[shot]
-            states[-1], weights[shot] = best * VECTOR_BYTES, lanes[root + best, lane]
+            weights[shot, 0], weights[shot, 1] = lanes[root + best, lane], np.inf
+            for state in range(num_classes):
+                if state != best:
+                    weights[shot, 1] = min(weights[shot, 1], lanes[root + state, lane])
+            states[-1] = best * VECTOR_BYTES
             walk_back(program, trail, lanes, lane, states)
             if len(slack.extra):
                 row = min(shot, len(slack.extra) - 1)
-                limit, close_classes = ceiling(slack, row, weights[shot]), 0
-                for state in range(num_classes if wanted[shot] < 0 else 0):
-                    close_classes += lanes[root + state, lane] <= limit
-                if close_classes > 1 or has_close_rival(program, trail, lanes, lane, states, slack, row):
-                    weights[shot] = SATURATED_STEPS
+                has_close_class = wanted[shot] < 0 and weights[shot, 1] <= ceiling(
+                    slack, row, weights[shot, 0]
+                )
+                if has_close_class or has_close_rival(program, trail, lanes, lane, states, slack, row):
+                    weights[shot, 0] = SATURATED_STEPS
             for column in range(errors.shape[1]):
                 start = errors[shot >> 6, column] >> np.uint64(shot & 63) & np.uint64(1)
                 chosen[shot, column] = (start != 0) != (states[column] != 0)

@@ -1,9 +1,10 @@
 """A model read as a planar colour code. This is the one place that says "not planar".
 
-Each qubit has a value: 0 or 1 under bit flips, and with Y errors two bits, one for each sector. A colour
-code's checks are also its stabilisers, so the error sets of a class are one of them plus any sum of checks.
+A colour code's checks are also its stabilisers, so the error sets of a class are one of them plus any sum of
+checks. An error set is held as the value of each qubit.
 """
 
+import functools
 import random
 
 import numpy as np
@@ -13,10 +14,12 @@ from scipy.sparse import csgraph
 
 from colour_ptas.methods.dp.explain import Explainer, by_shot, sliced_parities
 from colour_ptas.methods.dp.gf2 import split
+from colour_ptas.methods.dp.units import whole_units
 from colour_ptas.methods.strips.rows import find_strips
-from colour_ptas.model import Model, equal_columns, parities
-from colour_ptas.model.lattice import bulk_components, neighbours, original_detectors
-from colour_ptas.model.shots import UnexplainedShot, pack
+from colour_ptas.model import parities
+from colour_ptas.model.lattice import neighbours
+from colour_ptas.model.qubits import Qubits
+from colour_ptas.model.shots import UnexplainedShot, pack, unpack
 from colour_ptas.runtime import portable_math
 
 MAX_CLASSES = 16
@@ -43,22 +46,17 @@ class PlanarCode:
         strips: The strips from each of up to three corners.
         logicals: Shape ``(classes, qubits)``: what to add to an error set to move it to each class. The
             first sector's part of a class is the low half of its number.
-        class_flips: Shape ``(classes, observables)``: the observables that each of those flips.
     """
 
-    def __init__(self, model: Model) -> None:
-        self._originals = original_detectors(model.checks)
-        self._detectors = _paired_detectors(model, np.unique(self._originals))
-        self.values = 2 ** len(self._detectors)
-        self.checks, self._mechanisms = _qubits(model.checks, self._detectors)
-        self._flips = _flips_by_sector(model.flips, self._mechanisms)
-        stabilisers = self.checks.T.astype(np.int64)
-        if ((self.checks @ stabilisers).data % 2).any():
+    def __init__(self, qubits: Qubits) -> None:
+        self.qubits, self._mechanisms, self.values = qubits, qubits.mechanisms, qubits.mechanisms.shape[1]
+        if qubits.checks is None:
+            raise NotPlanar("its X and Z checks are not alike")
+        if ((self._mechanisms >= 0).sum(axis=1) < len(qubits.sectors)).any():
+            raise NotPlanar("one of its qubits has just one kind of error, where others have several")
+        self.checks = qubits.checks
+        if ((self.checks @ self.checks.T.astype(np.int64)).data % 2).any():
             raise NotPlanar("its checks are not also its stabilisers")
-        if any(((flips @ stabilisers).data % 2).any() for flips in self._flips):
-            raise NotPlanar(
-                "a stabiliser flips an observable (with a check matrix, pass the logicals as faults_matrix)"
-            )
         if csgraph.connected_components(neighbours(self.checks))[0] > 1:
             raise NotPlanar("its checks form separate codes")
         self.strips = find_strips(self.checks)
@@ -66,9 +64,28 @@ class PlanarCode:
             raise NotPlanar("its checks do not lie in rows, as on a torus")
         self._explainer = Explainer(self.checks)
         self.logicals = self._every_class()
-        self.class_flips = np.logical_xor.reduce(
+
+    def class_flips(self) -> NDArray[np.bool_]:
+        """Return the observables that each of the ``logicals`` flips. Raise if a class has no one pattern."""
+        if any(((flips @ self.checks.T.astype(np.int64)).data % 2).any() for flips in self._flips):
+            raise NotPlanar(
+                "a stabiliser flips an observable (with a check matrix, pass the logicals as faults_matrix)"
+            )
+        return np.logical_xor.reduce(
             [parities(flips, self.logicals >> sector & 1 == 1) for sector, flips in enumerate(self._flips)]
         )
+
+    def classes_differ_in_parity(self) -> bool:
+        """Whether there are two classes, whose weights are an odd and an even number of one unit."""
+        unit, counts = whole_units(self.qubits.model.weights)
+        if not unit or len(self.logicals) != 2:
+            return False
+        counts = counts[self._mechanisms[:, 1]].astype(np.int64)
+        return not (self.checks @ counts % 2).any() and bool(self.logicals[1] @ counts % 2)
+
+    @functools.cached_property
+    def _flips(self) -> list[scipy.sparse.csr_array]:
+        return _flips_by_sector(self.qubits.model.flips, self._mechanisms)
 
     @property
     def checks_of_qubits(self) -> NDArray[np.int64]:
@@ -77,22 +94,28 @@ class PlanarCode:
         padded = np.append(self.checks.indices, -1)
         return padded[np.where(places < np.diff(self.checks.indptr)[:, None], starts + places, -1)]
 
-    def explain(self, syndromes: NDArray[np.bool_]) -> NDArray[np.uint8]:
-        """Return some qubit values that give each syndrome, shape ``(shots, qubits)``."""
-        if self._detectors.size < syndromes.shape[1]:
-            UnexplainedShot.raise_first((syndromes != syndromes[:, self._originals]).any(axis=1))
-        errors = np.zeros((len(syndromes), self.checks.shape[1]), dtype=np.uint8)
-        for sector, detectors in enumerate(self._detectors):
-            errors |= self._explained(syndromes.take(detectors, axis=1)).view(np.uint8) << sector
-        return errors
+    def defects(self, packed: NDArray[np.uint8]) -> list[NDArray[np.uint8]]:
+        """Cut packed syndromes into those of each sector."""
+        sectors, originals = self.qubits.sectors, self.qubits.originals
+        if len(sectors[0]) == len(originals):
+            return [packed]
+        syndromes = unpack(packed, len(originals))
+        if sum(map(len, sectors)) < len(originals):
+            UnexplainedShot.raise_first((syndromes != syndromes[:, originals]).any(axis=1))
+        return [pack(syndromes.take(detectors, axis=1)) for detectors in sectors]
 
-    def base_flips(self, syndromes: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    def explain(self, packed: NDArray[np.uint8]) -> NDArray[np.uint8]:
+        """Return some qubit values that give each syndrome, shape ``(shots, qubits)``."""
+        bits = [self._explained(defects).view(np.uint8) for defects in self.defects(packed)]
+        return bits[0] if len(bits) == 1 else bits[0] + 2 * bits[1]
+
+    def base_flips(self, packed: NDArray[np.uint8]) -> NDArray[np.bool_]:
         """Return the observables that `explain`'s errors flip."""
         words = [
-            sliced_parities(flips, self._explainer.explain(pack(syndromes.take(detectors, axis=1))))
-            for flips, detectors in zip(self._flips, self._detectors, strict=True)
+            sliced_parities(flips, self._explainer.explain(defects))
+            for flips, defects in zip(self._flips, self.defects(packed), strict=True)
         ]
-        return by_shot(np.bitwise_xor.reduce(words), len(syndromes))
+        return by_shot(np.bitwise_xor.reduce(words), len(packed))
 
     def class_checks(self, num_mechanisms: int) -> scipy.sparse.csc_array:
         """Return parities of mechanisms that tell all classes apart, whatever the model's observables."""
@@ -143,15 +166,15 @@ class PlanarCode:
         _, x, z, y = np.moveaxis(direct, 2, 0)
         return direct, np.stack([x + z + y, z + y, x + y, x + z], axis=2)
 
-    def _explained(self, defects: NDArray[np.bool_]) -> NDArray[np.bool_]:
-        return by_shot(self._explainer.explain(pack(defects)), len(defects))
+    def _explained(self, defects: NDArray[np.uint8]) -> NDArray[np.bool_]:
+        return by_shot(self._explainer.explain(defects), len(defects))
 
     def _every_class(self) -> NDArray[np.uint8]:
         """Sets with no syndrome lie in one class just if they overlap alike with all other such sets."""
         qubits = self.checks.shape[1]
         bits = np.frombuffer(random.Random(0).randbytes(_SAMPLES * qubits), dtype=np.uint8)
         samples = bits.reshape(_SAMPLES, qubits) < 128
-        samples ^= self._explained(parities(self.checks, samples))
+        samples ^= self._explained(pack(parities(self.checks, samples)))
         overlaps = [int.from_bytes(np.packbits((samples & each).sum(axis=1) % 2)) for each in samples]
         basis = [samples[overlaps.index(row)].view(np.uint8) for row in split(overlaps)[0]]
         if self.values ** len(basis) > MAX_CLASSES:
@@ -159,54 +182,10 @@ class PlanarCode:
                 f"it has {self.values ** len(basis):,} logical classes, and the limit is {MAX_CLASSES}"
             )
         logicals = np.zeros((1, qubits), dtype=np.uint8)
-        for sector in range(len(self._detectors)):
+        for sector in range(len(self.qubits.sectors)):
             for logical in basis:
                 logicals = np.concatenate([logicals, logicals ^ logical << sector])
         return logicals
-
-
-def _paired_detectors(model: Model, distinct: NDArray[np.int64]) -> NDArray[np.int64]:
-    """Return a row of detectors for each sector. Those that the same Y errors flip share a column."""
-    checks = model.checks
-    sizes = np.diff(checks[distinct].indptr)
-    if not 0 < sizes.min() <= sizes.max() <= 6:
-        raise NotPlanar(f"one of its errors flips {sizes.max() if sizes.min() else 'no'} detectors")
-    if sizes.max() <= 3:
-        return distinct[None]
-    if model.dropped_checks is not None:
-        checks = scipy.sparse.hstack([checks, model.dropped_checks], format="csc")
-    sectors = bulk_components(checks[distinct])[1]
-    in_first = sectors == np.bincount(sectors).argmax()
-    first, second = distinct[in_first], distinct[~in_first]
-    in_both = (np.diff(checks[first].indptr) > 0) & (np.diff(checks[second].indptr) > 0)
-    groups = equal_columns(
-        scipy.sparse.csc_array(checks[np.append(first, second)][:, in_both].T).sorted_indices()
-    )
-    own, others = groups[: len(first)], groups[len(first) :]
-    if own.max() + 1 != len(first) or not np.array_equal(own, np.sort(others)):
-        raise NotPlanar("its errors link checks in a way that X, Y and Z errors on single qubits cannot")
-    return np.stack([first, second[np.argsort(others, kind="stable")]])
-
-
-def _qubits(
-    checks: scipy.sparse.csc_array, detectors: NDArray[np.int64]
-) -> tuple[scipy.sparse.csc_array, NDArray[np.int64]]:
-    """Return the checks of each qubit, and the mechanism that gives it each value, or -1."""
-    sectors = [checks[rows].sorted_indices() for rows in detectors]
-    sizes = np.array([np.diff(sector.indptr) for sector in sectors])
-    either = scipy.sparse.csc_array(
-        sum(sectors[1:], sectors[0]).astype(bool).astype(np.uint8)
-    ).sorted_indices()
-    if sizes.max() > 3 or ((sizes > 0) & (sizes != np.diff(either.indptr))).any():
-        raise NotPlanar("one of its errors acts on several qubits")
-    qubit, value = equal_columns(either), (1 << np.arange(len(sectors))) @ (sizes > 0)
-    mechanisms = np.full((qubit.max() + 1, 2 ** len(sectors)), -1)
-    mechanisms[qubit, value] = np.arange(len(qubit))
-    if (mechanisms >= 0).sum() < len(qubit):
-        raise NotPlanar("two of its errors flip the same detectors and different observables")
-    if ((mechanisms >= 0).sum(axis=1) < len(sectors)).any():
-        raise NotPlanar("one of its qubits has just one kind of error, where others have several")
-    return either[:, np.unique(qubit, return_index=True)[1]], mechanisms
 
 
 def _flips_by_sector(

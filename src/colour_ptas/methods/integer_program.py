@@ -9,8 +9,8 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import NDArray
 
-from colour_ptas.ladder.highs import minimise
 from colour_ptas.methods.dp.units import RELATIVE_ROUNDING, whole_units
+from colour_ptas.methods.highs import minimise
 from colour_ptas.model import parities
 
 # HiGHS's tolerances are absolute, 1e-6 and less, so large costs make them negligible. It refuses huge ones.

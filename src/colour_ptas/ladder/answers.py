@@ -1,0 +1,112 @@
+"""Flips, solutions, gaps and probabilities of a whole model, read from its components' states."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from colour_ptas.ladder.groups import Group
+from colour_ptas.ladder.ladder import Ladder
+from colour_ptas.ladder.state import State
+from colour_ptas.model import Model
+from colour_ptas.model.components import Component
+from colour_ptas.model.shots import ShotWeights
+from colour_ptas.model.tally import total_weights
+from colour_ptas.runtime import portable_math
+
+# To decide on a warning, provers take this many shots, and then four times as many each time.
+_FIRST_SLICE = 64
+
+
+class Climbed(NamedTuple):
+    component: Component
+    ladder: Ladder
+    known: State
+
+
+class Answers(NamedTuple):
+    """Only what the question asked for may be read. No prover has run until a ``prove`` method is called."""
+
+    model: Model
+    epsilon: float
+    num_shots: int
+    weights: ShotWeights
+    climbed: list[Climbed]
+    groups: list[Group]
+
+    def flips(self) -> NDArray[np.bool_]:
+        flips = np.zeros((self.num_shots, self.model.num_observables), dtype=bool)
+        for component, _, known in self.climbed:
+            flips[:, component.observables] ^= known.flips()
+        return flips
+
+    def corrections(self) -> NDArray[np.bool_]:
+        chosen = np.zeros((self.num_shots, self.model.num_mechanisms), dtype=bool)
+        for component, _, known in self.climbed:
+            chosen[:, component.place(chosen)] = known.chosen
+        return chosen
+
+    def gaps(self) -> NDArray[np.float64]:
+        """Other flips need another class in some component, and one is enough."""
+        gaps = np.full(self.num_shots, np.inf)
+        for _, _, known in self.climbed:
+            gaps = np.minimum(gaps, known.weight_range.unscaled(known.gap))
+        return gaps
+
+    def probabilities(self) -> NDArray[np.float64]:
+        """Return the chance of each pattern of flips, indexed with observable ``i`` as bit ``i``."""
+        shots = self.num_shots
+        patterns, chances = np.zeros((shots, 1), dtype=np.int64), np.ones((shots, 1))
+        for group in self.groups:
+            states, bits = (
+                [self.climbed[place].known for place in group.places],
+                1 << group.classes.observables,
+            )
+            own = (group.base_flips(states) @ bits)[:, None] ^ group.classes.class_flips @ bits
+            surprisals = group.surprisals(states)
+            odds = portable_math.exp(surprisals.min(axis=1, keepdims=True) - surprisals)
+            odds /= odds.sum(axis=1, keepdims=True)
+            patterns = (patterns[:, :, None] | own[:, None]).reshape(shots, -1)
+            chances = (chances[:, :, None] * odds[:, None]).reshape(shots, -1)
+        probabilities = np.zeros((shots, 1 << self.model.num_observables))
+        np.put_along_axis(probabilities, patterns, chances, axis=1)
+        return probabilities
+
+    def prove(
+        self, chosen: NDArray[np.bool_]
+    ) -> tuple[NDArray[np.float64], NDArray[np.float64], NDArray[np.bool_]]:
+        """Run every prover. Return the weights of the `corrections`, their bounds, and which are proved."""
+        excess = np.zeros(self.num_shots)
+        for _, ladder, known in self.climbed:
+            ladder.prove(known, known.with_defects, thoroughly=True)
+            excess += known.weight_and_excess()[1]
+        weights = self.model.weights if self.weights is None else self.weights
+        total = weight = total_weights(chosen, weights)
+        # A sum of finite weights can overflow. Such a shot is judged in a larger unit.
+        unit = np.where(weight > 2.0**1000, 2.0**32, 1)
+        if (unit > 1).any():
+            total, excess = total_weights(chosen, weights / unit[:, None]), excess / unit
+        bound = np.clip(total - excess, 0, np.finfo(np.float64).max / unit) * unit
+        return weight, bound, is_proved(total, excess, self.epsilon)
+
+    def prove_until_one_fails(self) -> bool:
+        """Run the cheap provers, and stop at a shot that stays unproved. Return whether none did."""
+        is_open = np.zeros(self.num_shots, dtype=bool)
+        for _, _, known in self.climbed:
+            is_open[known.needing_proof(known.with_defects)] = True
+        shots, size = np.flatnonzero(is_open), _FIRST_SLICE
+        while len(shots):
+            # A component that is proved with room to spare can make up for one that is not.
+            some = shots[:size]
+            totals = np.zeros((2, self.num_shots))
+            for _, ladder, known in self.climbed:
+                ladder.prove(known, some, thoroughly=False)
+                totals += known.weight_and_excess()
+            if not is_proved(totals[0, some], totals[1, some], self.epsilon).all():
+                return False
+            shots, size = shots[size:], 4 * size
+        return True
+
+
+def is_proved(weight: NDArray[np.float64], excess: NDArray[np.float64], epsilon: float) -> NDArray[np.bool_]:
+    return weight <= (1 + epsilon) * (weight - excess)

@@ -1,0 +1,140 @@
+"""The rungs that compare a shot's logical classes: by likelihood, to break a tie, and for the gap."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from colour_ptas.ladder.class_tables import (
+    ClassSolver,
+    class_corrections,
+    class_weights,
+    classes_of,
+    flips_of,
+    surprisals,
+)
+from colour_ptas.ladder.ladder import Rung
+from colour_ptas.ladder.state import State
+from colour_ptas.methods.dp.exact import ExactSolver, are_lightest
+from colour_ptas.methods.dp.units import RELATIVE_ROUNDING
+from colour_ptas.model.shots import renumbered
+
+
+class ClassRung(Rung):
+    def __init__(self, solver: ClassSolver) -> None:
+        self.solver = solver
+
+
+class LikeliestClass(ClassRung):
+    def run(self, known: State, shots: NDArray[np.intp]) -> None:
+        if len(rows := np.flatnonzero(~known.settled[shots])):
+            with renumbered(rows):
+                likeliest = surprisals(known, self.solver, shots := shots[rows]).argmin(axis=1)
+            known.settle(shots, flips_of(self.solver, known.packed[shots], likeliest))
+
+    def compile(self, known: State) -> None:
+        super().compile(known)
+        self.solver.compile_likelihoods()
+
+    def describe(self) -> str:
+        return "the likeliest class"
+
+
+class LightestInClass(ClassRung):
+    """A correction for flips that are settled. Only the DP can say how far it is from the minimum."""
+
+    def run(self, known: State, shots: NDArray[np.intp]) -> None:
+        classes = classes_of(self.solver, known.packed[shots], known.flips()[shots])
+        known.take(shots, class_corrections(known, self.solver, shots, classes))
+        if isinstance(self.solver, ExactSolver):
+            known.raise_to(shots, class_weights(known, self.solver, shots).min(axis=1))
+
+    def describe(self) -> str:
+        return "the lightest correction in that class"
+
+
+class LightestClass(ClassRung):
+    """The DP's flips, from the exact weight of each class, which a gap needs anyway."""
+
+    def run(self, known: State, shots: NDArray[np.intp]) -> None:
+        totals = class_weights(known, self.solver, shots)
+        known.settle(shots, flips_of(self.solver, known.packed[shots], totals.argmin(axis=1)))
+        known.may_tie[shots] = are_lightest(totals).sum(axis=1) > 1
+
+    def describe(self) -> str:
+        return "the lightest class"
+
+
+class Ties(ClassRung):
+    """Of the classes that ``solver`` finds lightest, take the one that ``judge`` finds likeliest."""
+
+    looks_for_ties = True
+
+    def __init__(self, solver: ClassSolver, judge: ClassSolver) -> None:
+        self.solver, self._judge = solver, judge
+
+    def run(self, known: State, shots: NDArray[np.intp]) -> None:
+        shots = shots[known.may_tie[shots]]
+        known.may_tie[shots] = False
+        if not len(shots):
+            return
+        totals, packed = class_weights(known, self.solver, shots), known.packed[shots]
+        costs = surprisals(known, self._judge, shots)
+        if self._judge is not self.solver:
+            every_class = self.solver.class_flips[:, None] ^ self.solver.base_flips(packed)
+            costs = np.take_along_axis(costs, classes_of(self._judge, packed, every_class).T, axis=1)
+        winners = np.where(are_lightest(totals), np.nan_to_num(costs), np.inf).argmin(axis=1)
+        if known.flips_only and isinstance(self.solver, ExactSolver):
+            known.settle(shots, flips_of(self.solver, packed, winners))
+        else:
+            # Pieces from several finders can together be lighter than anything that strips found.
+            is_best = totals.min(axis=1) <= known.weight[shots] * (1 + 2 * RELATIVE_ROUNDING)
+            shots, winners = shots[is_best], winners[is_best]
+            known.take(shots, class_corrections(known, self.solver, shots, winners))
+
+    def compile(self, known: State) -> None:
+        if known.may_tie[0]:
+            super().compile(known)
+            self._judge.compile_likelihoods()
+
+    def describe(self) -> str:
+        by = "exact likelihoods" if isinstance(self._judge, ExactSolver) else "the likelihoods from strips"
+        return f"ties between classes, broken by {by}"
+
+
+class ExactGap(Rung):
+    def __init__(self, solver: ExactSolver) -> None:
+        self.solver = solver
+
+    def run(self, known: State, shots: NDArray[np.intp]) -> None:
+        totals = np.sort(class_weights(known, self.solver, shots), axis=1)
+        known.gap[shots] = totals[:, 1] - totals[:, 0] if totals.shape[1] > 1 else np.inf
+
+    def compile(self, known: State) -> None:
+        super().compile(known)
+        self.solver.compile()
+
+    def describe(self) -> str:
+        return "the exact gap"
+
+
+class StripsGap(ClassRung):
+    """An estimate speaks of the predicted class, so it is 0 if another class was found to be lighter."""
+
+    def run(self, known: State, shots: NDArray[np.intp]) -> None:
+        totals = class_weights(known, self.solver, shots)
+        predicted = classes_of(self.solver, known.packed[shots], known.flips()[shots])
+        is_own = predicted[:, None] == np.arange(totals.shape[1])
+        own = np.minimum(totals[is_own], known.weight[shots])
+        known.gap[shots] = np.maximum(totals.min(axis=1, where=~is_own, initial=np.inf) - own, 0)
+
+    def describe(self) -> str:
+        return "the gap, estimated by cold strips"
+
+
+class EnsembleGap(Rung):
+    def run(self, known: State, shots: NDArray[np.intp]) -> None:
+        known.gap[shots] = known.structure.ensemble.estimate_gap(
+            known.syndromes(shots), known.own_weights(shots), known.chosen[shots]
+        )
+
+    def describe(self) -> str:
+        return "the gap, estimated by the ensemble"

@@ -1,0 +1,43 @@
+"""A component's windows, which its rungs share. Each size is built when a shot first needs it."""
+
+import functools
+
+import scipy.sparse
+
+from colour_ptas.ladder import schedule
+from colour_ptas.ladder.schedule import WindowSize
+from colour_ptas.methods.dp.explain import Explainer
+from colour_ptas.methods.dp.plan import TooWide
+from colour_ptas.methods.windows.cover import Cover, build_cover
+from colour_ptas.methods.windows.hierarchy import Hierarchy
+
+
+class Covers:
+    def __init__(self, checks: scipy.sparse.csc_array) -> None:
+        self._checks = checks
+        self._covers: dict[WindowSize, Cover | None] = {}
+        self._hierarchies: dict[tuple[WindowSize, ...], Hierarchy] = {}
+
+    @functools.cached_property
+    def explainer(self) -> Explainer:
+        return Explainer(self._checks)
+
+    def cover(self, size: WindowSize) -> Cover | None:
+        """Return None for a size that does not fit."""
+        if size not in self._covers:
+            try:
+                self._covers[size] = build_cover(
+                    self._checks,
+                    size.radius,
+                    schedule.MAX_WINDOW_ADDITIONS,
+                    overlap=size.overlap,
+                    soft=size.overlap > 0,
+                )
+            except TooWide:
+                self._covers[size] = None
+        return self._covers[size]
+
+    def hierarchy(self, sizes: tuple[WindowSize, ...]) -> Hierarchy:
+        if sizes not in self._hierarchies:
+            self._hierarchies[sizes] = Hierarchy(self._checks, list(filter(None, map(self.cover, sizes))))
+        return self._hierarchies[sizes]

@@ -1,0 +1,148 @@
+"""All that is known of a batch of shots on one component. Rungs write it, and answers are read from it."""
+
+import functools
+
+import numpy as np
+from numpy.typing import NDArray
+
+from colour_ptas.ladder.structure import Structure
+from colour_ptas.methods.dp.units import RELATIVE_ROUNDING
+from colour_ptas.methods.search.merging import new_pieces, take_better_pieces
+from colour_ptas.methods.windows.scale import Scale
+from colour_ptas.model.shots import ShotWeights, unpack
+from colour_ptas.model.tally import total_flips, total_weights
+from colour_ptas.model.weight_range import WeightRange
+
+# Aim a little inside 1 + epsilon, so that no later rounding can undo a proof.
+_MARGIN = 1e-9
+# A bound and a weight that are equal in exact arithmetic differ by at most this share.
+_ROUNDING = 4 * RELATIVE_ROUNDING
+
+
+class State:
+    """Arrays have a row for each shot, and methods take the indices of some shots.
+
+    Attributes:
+        flips_only: Whether the caller wants no correction. A settled shot then needs neither one nor a proof.
+        chosen: The lightest correction so far.
+        weight: Its weight, or infinity while there is none.
+        bound: The highest lower bound on the minimum weight.
+        settled: Whether the shot's flips are final.
+        may_tie: Whether another class may be as light as that of ``chosen``, and the tie is still to break.
+        class_weights: The least weight found in each class, or NaN. The first rung that needs this table
+            makes it, with a column for each class of its solver.
+        class_corrections: With strips, the corrections that have those weights.
+        surprisals: Likewise, -ln of each class's likelihood.
+        gap: How much heavier the best class with other flips is.
+    """
+
+    def __init__(
+        self,
+        structure: Structure,
+        packed: NDArray[np.uint8],
+        weights: ShotWeights,
+        epsilon: float,
+        *,
+        flips_only: bool = False,
+    ) -> None:
+        self.structure, self.model, self.packed = structure, structure.model, packed
+        self.flips_only, self._epsilon = flips_only, epsilon
+        self.weight_range = structure.weight_range if weights is None else WeightRange(weights)
+        self.shot_weights = None if weights is None else self.weight_range.scaled
+        self._has_correction = np.logical_not(packed.any(axis=1))
+        self.with_defects = np.flatnonzero(~self._has_correction)
+        self.weight, self.bound = np.where(self._has_correction, 0, np.inf), np.zeros(len(packed))
+        self.settled, self.may_tie = np.zeros((2, len(packed)), dtype=bool)
+        self._flips = np.zeros((len(packed), self.model.num_observables), dtype=bool)
+        self.class_weights: NDArray[np.float64] | None = None
+        self.class_corrections: NDArray[np.bool_] | None = None
+        self.surprisals: NDArray[np.float64] | None = None
+        self.gap = np.empty(len(packed))
+
+    @functools.cached_property
+    def chosen(self) -> NDArray[np.bool_]:
+        return np.zeros((len(self.packed), self.model.num_mechanisms), dtype=bool)
+
+    @functools.cached_property
+    def scale(self) -> Scale:
+        return Scale.of(self.weight_range.scaled)
+
+    def syndromes(self, shots: NDArray[np.intp]) -> NDArray[np.bool_]:
+        return unpack(self.packed[shots], self.model.num_detectors)
+
+    def own_weights(self, shots: NDArray[np.intp]) -> ShotWeights:
+        return None if self.shot_weights is None else self.shot_weights[shots]
+
+    def weights_of(self, shots: NDArray[np.intp]) -> NDArray[np.float64]:
+        """Return a row for each shot, or one for all."""
+        return self.model.weights[None] if self.shot_weights is None else self.shot_weights[shots]
+
+    def settle(self, shots: NDArray[np.intp], flips: NDArray[np.bool_]) -> None:
+        self.settled[shots], self.may_tie[shots], self._flips[shots] = True, False, flips
+
+    def take(self, shots: NDArray[np.intp], corrections: NDArray[np.bool_]) -> None:
+        """Replace the corrections, whatever they weigh."""
+        self.chosen[shots], self._has_correction[shots] = corrections, True
+        self.weight[shots] = total_weights(corrections, self.weights_of(shots))
+
+    def offer(self, shots: NDArray[np.intp], corrections: NDArray[np.bool_]) -> None:
+        """Keep whichever pieces of these corrections are no heavier."""
+        chosen, weight, is_first = self.chosen[shots], np.empty(len(shots)), ~self._has_correction[shots]
+        chosen[is_first], self._has_correction[shots] = corrections[is_first], True
+        graph, offered = self.structure.graph, np.ascontiguousarray(corrections)
+        take_better_pieces(graph, new_pieces(graph), self.weights_of(shots), offered, chosen, weight)
+        self.chosen[shots], self.weight[shots] = chosen, weight
+
+    def raise_to(self, shots: NDArray[np.intp], bounds: NDArray[np.float64]) -> None:
+        self.bound[shots] = np.maximum(self.bound[shots], bounds)
+
+    def raise_to_steps(self, shots: NDArray[np.intp], steps: NDArray[np.int64]) -> None:
+        self.raise_to(shots, self.scale.for_shots(shots).round_up(steps))
+
+    def needed_bound(self, shots: NDArray[np.intp]) -> NDArray[np.float64]:
+        """Return the bound that would prove each shot."""
+        return self.weight[shots] * min((1 + _MARGIN) / (1 + self._epsilon), 1 - 2 * RELATIVE_ROUNDING)
+
+    def unproved(self, shots: NDArray[np.intp]) -> NDArray[np.bool_]:
+        check_bounds(self.bound[shots], self.weight[shots])
+        return self.bound[shots] < self.needed_bound(shots)
+
+    def needing_proof(self, shots: NDArray[np.intp]) -> NDArray[np.intp]:
+        if self.flips_only:
+            shots = shots[~self.settled[shots]]
+        return shots[self.unproved(shots)] if len(shots) else shots
+
+    def within_reach(
+        self, shots: NDArray[np.intp], steps: NDArray[np.int64], before: NDArray, more: float
+    ) -> NDArray[np.bool_]:
+        """Say if ``more`` times a bound's last gain in steps would prove each shot."""
+        hoped = np.minimum(steps + (steps - before).clip(0, 2**40) * more, 2**40)
+        return self.scale.for_shots(shots).round_up(hoped.astype(np.int64)) >= self.needed_bound(shots)
+
+    def flips(self) -> NDArray[np.bool_]:
+        if len(rest := self.with_defects[~self.settled[self.with_defects]]):
+            self._flips[rest] = total_flips(self.chosen[rest], self.model.flips)
+        return self._flips
+
+    def weight_and_excess(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        """Return each correction's true weight, and by how much at most it outweighs the minimum.
+
+        A bound within rounding of the weight shows that it is minimal. A shot that needs no proof has zeros.
+        """
+        weight, bound = np.where(self.settled & self.flips_only, 0, [self.weight, self.bound])
+        check_bounds(bound, weight)
+        excess = np.minimum(weight, weight - bound + RELATIVE_ROUNDING * weight)
+        excess[bound >= weight * (1 - _ROUNDING)] = 0
+        return self.weight_range.unscaled(weight), self.weight_range.unscaled_excess(excess)
+
+
+def check_bounds(
+    bound: NDArray[np.float64], weight: NDArray[np.float64], tolerance: float = _ROUNDING
+) -> None:
+    """Raise if a lower bound is above the weight of a correction, since it would pass for a proof."""
+    if (above := bound * (1 - tolerance) > weight).any():
+        raise RuntimeError(
+            f"A shot's lower bound, {float(bound[above][0])}, is above the weight of its correction, "
+            f"{float(weight[above][0])}. This is a bug in colour-ptas: please report it, with the model and "
+            "the shots."
+        )

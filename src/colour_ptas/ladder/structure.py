@@ -1,0 +1,113 @@
+"""What one component is, and the engines that fit it. Each is read or built once, when it is first needed."""
+
+import dataclasses
+import functools
+
+from colour_ptas.ladder import schedule
+from colour_ptas.ladder.covers import Covers
+from colour_ptas.ladder.joint_classes import check_class_count
+from colour_ptas.methods.dp.exact import ExactSolver
+from colour_ptas.methods.dp.plan import MAX_ADDITIONS, TooWide
+from colour_ptas.methods.dp.planner import find_plan
+from colour_ptas.methods.matching.bounds import MatchingBounds
+from colour_ptas.methods.search.ensemble import Ensemble
+from colour_ptas.methods.search.quiet import MAX_OBSERVABLES
+from colour_ptas.methods.strips.planar import NotPlanar, PlanarCode
+from colour_ptas.methods.strips.solver import StripSolver
+from colour_ptas.methods.three_views import ThreeViews
+from colour_ptas.model import Model
+from colour_ptas.model.lattice import Lattice, recognise
+from colour_ptas.model.qubits import NotPauliNoise, Qubits
+from colour_ptas.model.tanner import TannerGraph, tanner_graph
+from colour_ptas.model.weight_range import WeightRange
+
+
+class Structure:
+    """Where an engine does not fit, its attribute holds the refusal, for `choice` to raise or to pass over.
+
+    Attributes:
+        model: The component, with its weights in range.
+        has_few_observables: Whether `dp` tells the classes apart. Its root has an entry for each, so with
+            many observables it is cheaper to walk back to the errors.
+    """
+
+    def __init__(self, model: Model) -> None:
+        self.weight_range = WeightRange(model.weights[None])
+        self.model = dataclasses.replace(model, weights=self.weight_range.scaled[0])
+        self.covers = Covers(model.checks)
+        self.has_few_observables = model.num_observables <= MAX_OBSERVABLES
+
+    @functools.cached_property
+    def graph(self) -> TannerGraph:
+        return tanner_graph(self.model.checks)
+
+    @functools.cached_property
+    def qubits(self) -> Qubits | NotPauliNoise:
+        try:
+            return Qubits(self.model)
+        except NotPauliNoise as refusal:
+            return refusal.with_traceback(None)
+
+    @functools.cached_property
+    def lattice(self) -> Lattice | None:
+        return recognise(self.model)
+
+    @functools.cached_property
+    def dp(self) -> ExactSolver | TooWide:
+        if self.has_few_observables:
+            return self.class_dp
+        return plan_dp(dataclasses.replace(self.model, flips=self.model.flips[:0]))
+
+    @functools.cached_property
+    def class_dp(self) -> ExactSolver | TooWide:
+        return plan_dp(self.model)
+
+    @functools.cached_property
+    def strips(self) -> StripSolver | NotPlanar:
+        if isinstance(self.qubits, NotPauliNoise):
+            return NotPlanar(*self.qubits.args)
+        try:
+            return StripSolver(PlanarCode(self.qubits))
+        except NotPlanar as refusal:
+            return refusal.with_traceback(None)
+
+    @functools.cached_property
+    def class_strips(self) -> StripSolver | NotPlanar:
+        """The same strips, if each class has one pattern of flips."""
+        return self.strips if isinstance(self.strips, NotPlanar) else self.strips.refusal or self.strips
+
+    @functools.cached_property
+    def dp_or_cheaper_strips(self) -> ExactSolver | StripSolver | NotPlanar:
+        if isinstance(strips := self.class_strips, NotPlanar):
+            return strips if isinstance(self.class_dp, TooWide) else self.class_dp
+        qubits, values = strips.code.qubits.mechanisms.shape
+        dp = plan_dp(self.model, schedule.STRIP_ADDITIONS_PER_QUBIT[values] * qubits)
+        return strips if isinstance(dp, TooWide) else dp
+
+    @functools.cached_property
+    def views(self) -> ThreeViews | None:
+        if isinstance(self.strips, NotPlanar) or self.strips.code.values == 2:
+            return None
+        code = self.strips.code
+        try:
+            return ThreeViews(code, schedule.MAX_VIEW_ADDITIONS_PER_QUBIT * code.checks.shape[1])
+        except TooWide:
+            return None
+
+    @functools.cached_property
+    def ensemble(self) -> Ensemble:
+        return Ensemble(self.model, schedule.ENSEMBLE)
+
+    @functools.cached_property
+    def matching_bounds(self) -> MatchingBounds:
+        assert self.lattice
+        return MatchingBounds(self.model, self.lattice)
+
+
+def plan_dp(model: Model, max_additions: int = MAX_ADDITIONS) -> ExactSolver | TooWide:
+    try:
+        plan = find_plan(model.checks, model.flips, max_additions=max_additions)
+        check_class_count(len(plan.classes))
+    except TooWide as refusal:
+        return refusal.with_traceback(None)  # The traceback would keep the whole search alive.
+    return ExactSolver(model.checks, model.flips, model.weights, plan)
