@@ -3,19 +3,20 @@
 Shots are seeded, and nothing is timed.
 """
 
+import sys
 from collections.abc import Iterator
 
 import numpy as np
-from colour_ptas.ladder.route import Proving
-from harness import Code, compiled, save
+from harness import RESULTS, Code, compiled, save
 
-from colour_ptas.ladder.choice import ladder_past_the_dp
-from colour_ptas.ladder.options import Options
-from colour_ptas.ladder.rungs import ExactDp
+from colour_ptas import Decoder
 from colour_ptas.model import Model, parities
 from colour_ptas.model.lattice import recognise
 from colour_ptas.tools.baselines.concatenated import Concatenated
 from colour_ptas.tools.baselines.restriction import Restriction
+
+sys.path.append(str(RESULTS.parents[1] / "tests"))
+from support.ladders import as_chosen, dp_held_back
 
 # The maximum-likelihood rates are those published with the Frontier decoder, arXiv 2606.20513.
 RATES = [
@@ -62,10 +63,10 @@ def weight_ratios() -> Iterator[dict[str, object]]:
         model = Model.from_dem(code.circuit().detector_error_model())
         sampler = code.circuit().compile_detector_sampler(seed=1)
         events, flips = sampler.sample(WEIGHT_SHOTS, separate_observables=True)
-        ladder = ladder_past_the_dp(model, Options())
-        answers = [ladder.solve(some, None, Proving.NONE) for some in np.array_split(events, 20)]
+        ladder = dp_held_back(model)
+        answers = [ladder.solve(some, None, provers=None) for some in np.array_split(events, 20)]
         corrections = {
-            "exact": ExactDp(model).solver.solve(events),
+            "exact": as_chosen(model).solve(events, None).chosen,
             "finders": np.concatenate([answer.chosen for answer in answers]),
             "restriction": Restriction(model, recognise(model)).solve(events),
             "concat-mwpm": Concatenated(model, recognise(model)).solve(events),
@@ -85,6 +86,23 @@ def weight_ratios() -> Iterator[dict[str, object]]:
             }
 
 
+def beside_the_optimum() -> Iterator[dict[str, object]]:
+    """The exact probabilities say how often `ptas` would fail, given these very syndromes."""
+    for distance in (9, 11, 13, 15, 17):
+        circuit = Code("depolarising", distance, 0.15).circuit()
+        decoder = Decoder.from_stim_circuit(circuit)
+        events = circuit.compile_detector_sampler(seed=1).sample(WEIGHT_SHOTS)
+        chances, predicted = decoder.class_probabilities(events), decoder.decode_batch(events) @ [1, 2]
+        optimum = (1 - chances.max(axis=1)).mean()
+        yield {
+            "d": distance,
+            "tied": (decoder.complementary_gap(events) == 0).mean(),
+            "optimal_rate": optimum,
+            "over_optimum": (1 - chances[np.arange(len(events)), predicted]).mean() / optimum,
+        }
+
+
 if __name__ == "__main__":
+    save("ties", beside_the_optimum())
     save("failure-rates", failure_rates())
     save("weights", weight_ratios())

@@ -1,18 +1,20 @@
 """Check the ladder's lower bounds against the exact minimum, on a million shots with the DP held back.
 
+Under depolarising noise, the three views run at d = 11 and with unequal weights.
+
 Shots are seeded, and nothing is timed. The exit status is 1 if any bound is above the minimum.
 """
 
 import sys
 
 import numpy as np
-from harness import BATCH, Code, load, save
+from harness import BATCH, RESULTS, Code, load, save
 from unequal import spread
 
-from colour_ptas.ladder.choice import ladder_past_the_dp
-from colour_ptas.ladder.options import Options
-from colour_ptas.ladder.rungs import ExactDp
 from colour_ptas.model import Model, parities
+
+sys.path.append(str(RESULTS.parents[1] / "tests"))
+from support.ladders import dp_alone, dp_held_back
 
 # The code, its weights and its shots. A shot near the threshold costs as much as a hundred others.
 MIX = [
@@ -45,14 +47,14 @@ def measure(code: Code, weights: str, shots: int) -> dict[str, object]:
     dem = code.circuit().detector_error_model()
     dem = spread(dem) if weights == "unequal" else dem
     model, sampler = Model.from_dem(dem), dem.compile_sampler(seed=1)
-    exact, ladder = ExactDp(model).solver, ladder_past_the_dp(model, Options())
+    exact, ladder = dp_alone(model), dp_held_back(model, with_views=weights == "unequal" or code.d == 11)
     batches = []
     for start in range(0, shots, 4 * BATCH):
         events = sampler.sample(min(4 * BATCH, shots - start))[0]
         chosen, excess = ladder.solve(events, None)
         if not np.array_equal(parities(model.checks, chosen), events):
             raise AssertionError(f"The ladder gave the wrong syndrome for {code}.")
-        weight, minimum = ladder.weigh(chosen, None), ladder.weigh(exact.solve(events), None)
+        weight, minimum = ladder.weigh(chosen, None), ladder.weigh(exact.solve(events, None).chosen, None)
         batches.append(np.stack([weight - excess, minimum, weight, events.any(axis=1)]))
     bound, minimum, weight, has_defects = np.hstack(batches)
     slack, busy = ROUNDING * minimum, has_defects > 0

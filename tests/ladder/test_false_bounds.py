@@ -2,21 +2,19 @@
 
 import numpy as np
 import pytest
-from colour_ptas.ladder.route import Answer
 
 from colour_ptas import Decoder
 from colour_ptas.ladder import last_resort
-from colour_ptas.ladder.choice import exact_ladder
 from colour_ptas.ladder.schedule import PlanLimits
 from colour_ptas.ladder.state import State
+from colour_ptas.ladder.structure import Structure
 from colour_ptas.methods.matching.bounds import MatchingBounds
 from colour_ptas.methods.windows.scale import Scale
 from colour_ptas.model.shots import pack
-from colour_ptas.model.tanner import tanner_graph
 from colour_ptas.model.triangle import triangle
 
 from support import oracles
-from support.ladders import dp_held_back, use_windows_before_the_dp
+from support.ladders import as_chosen, dp_held_back, use_windows_before_the_dp
 from support.random_models import colour_code, model_from
 
 
@@ -26,11 +24,17 @@ def reported():
 
 @pytest.mark.parametrize("weight", [1e-200, 3.0, 1e300])
 def test_only_rounding_may_lift_a_bound_above_the_weight(weight):
-    chosen, weights = np.ones((1, 1), dtype=bool), np.array([weight])
-    assert Answer.of(chosen, weights, weights * (1 + 1e-13)).excess.tolist() == [0]
-    for bound in (weight * (1 + 1e-11), np.inf):
+    one = np.ones((1, 1), dtype=bool)
+    known = State(
+        Structure(model_from(np.ones((1, 1), dtype=np.uint8), np.array([weight]))), pack(one), None, 0
+    )
+    known.take(np.arange(1), one)
+    known.bound = known.weight * (1 + 1e-13)
+    assert known.weight_and_excess()[1].tolist() == [0]
+    for factor in (1 + 1e-11, np.inf):
+        known.bound = known.weight * factor
         with reported():
-            Answer.of(chosen, weights, np.array([bound]))
+            known.weight_and_excess()
 
 
 @pytest.mark.parametrize("before_the_dp", [False, True])
@@ -39,7 +43,7 @@ def test_a_false_bound_from_windows(before_the_dp, monkeypatch):
     syndromes = oracles.sample_syndromes(model.checks, 0.03, 20, 0)[1]
     use_windows_before_the_dp(monkeypatch)
     monkeypatch.setattr(Scale, "round_up", lambda self, steps: 1.001 * round_up(self, steps))
-    route = exact_ladder(model) if before_the_dp else dp_held_back(model)
+    route = as_chosen(model) if before_the_dp else dp_held_back(model)
     with reported():
         route.solve(syndromes, None)
 
@@ -59,8 +63,7 @@ def test_highs_may_miss_the_minimum_only_by_its_tolerance(surplus, is_false, mon
     light, heavy = (np.isin(np.arange(7), half) for half in np.split(stabiliser, 2))
     weights = np.select([light, heavy], [1, 1 + surplus], 9)
     known = State(
-        model_from(checks, weights),
-        tanner_graph(checks),
+        Structure(model_from(checks, weights)),
         pack(oracles.syndromes_of(checks, light[None])),
         None,
         0,

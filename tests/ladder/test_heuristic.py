@@ -10,6 +10,7 @@ import pytest
 from colour_ptas import Decoder, UnprovedWarning
 from colour_ptas.decoder import model_of
 from colour_ptas.ladder import choice, schedule, window_rungs
+from colour_ptas.ladder.class_rungs import EnsembleGap
 from colour_ptas.methods.strips.planar import NotPlanar
 from colour_ptas.model import Model
 
@@ -29,11 +30,8 @@ def decoder():
 
 
 def ensemble_first(model, **options):
-    with (
-        mock.patch.object(schedule, "WINDOW_SIZES", {}),
-        mock.patch.object(choice, "StripSolver", side_effect=NotPlanar("")),
-    ):
-        return dp_held_back(model, **options)
+    with mock.patch.object(schedule, "WINDOW_SIZES", {}):
+        return dp_held_back(model, strips=NotPlanar(""), **options)
 
 
 def test_every_single_fault_of_stims_colour_code_is_corrected(decoder):
@@ -134,7 +132,7 @@ def test_strict_proves_the_minimum():
     route = ensemble_first(model, epsilon=0, strict=True)
     chosen, excess = route.solve(shots, None)
     assert not excess.any()
-    assert "heuristic" not in " ".join(route.describe())
+    assert "heuristic" not in " ".join(route.ladder.describe())
     assert (oracles.syndromes_of(model.checks, chosen) == shots).all()
     minimum = dp_alone(model).solve(shots, None).chosen @ model.weights
     np.testing.assert_allclose(chosen @ model.weights, minimum)
@@ -152,7 +150,7 @@ def test_the_gap_is_exact_where_the_dp_fits_and_tracks_it_where_it_is_held_back(
 
     true = gaps_of(exact=True)
     assert (gaps_of(exact=False) == true).all()
-    monkeypatch.setattr(choice, "_exact_or_strips", mock.Mock(side_effect=NotPlanar("")))
+    monkeypatch.setattr(choice, "_gap_rung", lambda *_, **__: EnsembleGap())
     estimate = gaps_of(exact=False)
     # The correction is a minimum, so no rival can be nearer than the true one.
     assert (estimate >= true - 1e-9).all()

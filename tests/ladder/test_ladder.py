@@ -4,13 +4,12 @@ import numpy as np
 import pytest
 import scipy.sparse
 import stim
-from colour_ptas.ladder.components import ComponentsRoute
-from colour_ptas.ladder.route import Proving, is_proved
 from hypothesis import given, settings
 
 import colour_ptas
 from colour_ptas import Decoder, UnprovedWarning
-from colour_ptas.ladder import rungs, window_rungs
+from colour_ptas.ladder import choice, covers, rungs
+from colour_ptas.ladder.answers import is_proved
 from colour_ptas.ladder.ladder import Ladder, Rung
 from colour_ptas.model import Model
 from colour_ptas.model.shots import pack
@@ -99,13 +98,11 @@ def test_provers_prove_more_and_never_change_a_correction(per_shot, monkeypatch)
     errors, syndromes = oracles.sample_syndromes(model.checks, 0.13, 200, 7)
     weights = np.where(~errors & (rng.random(errors.shape) < 0.2), np.inf, 1.0) if per_shot else None
     route = dp_held_back(model)
-    none, cheap, full = (route.solve(syndromes, weights, proving) for proving in Proving)
+    none, cheap, full = (route.solve(syndromes, weights, provers) for provers in (None, "cheap", "all"))
     assert (none.chosen == full.chosen).all()
     assert (none.excess == 0).sum() < (cheap.excess == 0).sum() < (full.excess == 0).sum()
     checked_bounds(route, syndromes, weights)
-    flips, unproved = route.predict(pack(syndromes), weights)
-    assert (flips == oracles.syndromes_of(model.flips, full.chosen)).all()
-    assert list(unproved) == np.flatnonzero(cheap.excess).tolist()
+    assert (route.predict(syndromes, weights) == oracles.syndromes_of(model.flips, full.chosen)).all()
 
 
 class Spy(Rung):
@@ -122,12 +119,15 @@ class Spy(Rung):
         return "a spy"
 
 
-def test_decode_batch_proves_until_it_must_warn_and_never_again():
+def test_decode_batch_proves_until_it_must_warn_and_never_again(monkeypatch):
     model = colour_code(7)
     shots, spy = oracles.sample_syndromes(model.checks, 0.3, 2000, 0)[1], Spy(hopeless=[])
+    dear = Spy(hopeless=None)
+    lists = [rungs.BeliefEnsemble()], [], [spy], [dear]
+    monkeypatch.setattr(
+        choice, "lightest_ladder", lambda structure, _: Ladder(structure, *lists, epsilon=0.01)
+    )
     decoder = Decoder.from_check_matrix(model.checks, faults_matrix=model.flips)
-    ladder = Ladder(model, 0.01, [], [rungs.BeliefEnsemble(model)], [spy], [Spy(hopeless=None)])
-    decoder._routes.main = ComponentsRoute(model, 0.01, lambda _: ladder)
     with warnings.catch_warnings(action="error"):
         flips = decoder.decode_batch(shots)
     assert spy.seen == list(range(2000))
@@ -138,24 +138,23 @@ def test_decode_batch_proves_until_it_must_warn_and_never_again():
     spy.seen = []
     with warnings.catch_warnings(action="error"):
         assert (decoder.decode_batch(shots) == flips).all()
-    assert spy.seen == ladder.rungs[Proving.FULL][0].seen == []
+    assert spy.seen == dear.seen == []
     assert "Prover: a spy" in decoder.describe()
 
 
 def test_provers_are_built_when_needed_or_when_compiled_ahead(monkeypatch):
     use_small_windows(monkeypatch)
-    built, build_cover = [], window_rungs.build_cover
-    monkeypatch.setattr(
-        window_rungs, "build_cover", lambda *a, **k: built.append(a[1]) or build_cover(*a, **k)
-    )
+    built, build_cover = [], covers.build_cover
+    monkeypatch.setattr(covers, "build_cover", lambda *a, **k: built.append(a[1]) or build_cover(*a, **k))
     model = colour_code(17)
     route, packed = dp_held_back(model, 0), pack(oracles.sample_syndromes(model.checks, 0.11, 128, 3)[1])
-    route.describe()
-    unproved = route.predict(packed, None).unproved
+    route.ladder.describe()
+    known = route.for_flips.climb(packed, None)
     assert built == [1]
-    route.compile(Proving.CHEAP, flips_only=True)
+    route.for_flips.compile(thoroughly=False)
     assert built == [1, 2]
-    assert list(unproved)
+    route.for_flips.prove(known, known.with_defects, thoroughly=False)
+    assert len(known.needing_proof(known.with_defects))
     assert built == [1, 2]
 
 
@@ -164,22 +163,9 @@ def test_the_finders_alone_nearly_always_reach_the_minimum(distance, p, noise):
     circuit = colour_ptas.code_capacity_circuit(distance, p, noise=noise)
     model, shots = Model.from_dem(circuit.detector_error_model()), sampled(circuit, 400)[0]
     found, minimum = (
-        route(model).solve(shots, None, Proving.NONE).chosen.sum(axis=1) for route in (dp_held_back, dp_alone)
+        route(model).solve(shots, None, provers=None).chosen.sum(axis=1) for route in (dp_held_back, dp_alone)
     )
     assert (found == minimum).mean() >= 0.99
-
-
-def test_of_classes_that_tie_in_weight_the_likelier_wins():
-    circuit = colour_ptas.code_capacity_circuit(9, 0.17, noise="depolarising")
-    model, decoder = Model.from_dem(circuit.detector_error_model()), Decoder.from_stim_circuit(circuit)
-    shots = sampled(circuit, 1500)[0]
-    shots = shots[(decoder.complementary_gap(shots) < 1e-9) & (shots.mean(axis=1) > 0.3)]
-    chances = decoder.class_probabilities(shots)
-
-    def is_likeliest(route):
-        return oracles.as_integers(route.predict(pack(shots), None).flips) == chances.argmax(axis=1)
-
-    assert is_likeliest(dp_alone(model)).mean() < 0.7 < 0.9 < is_likeliest(dp_held_back(model)).mean()
 
 
 @pytest.mark.parametrize(("distance", "pauli"), [(41, [1]), (21, [1, 0, 0]), (21, [0, 0, 1])])
@@ -207,11 +193,9 @@ def test_quiet_shots_get_the_exact_dps_flips_whether_settled_or_solved(distance,
     model = reweighted(model, np.random.default_rng(5).uniform(2, 3, model.num_mechanisms))
     syndromes = oracles.sample_syndromes(model.checks, 0.025, 400, 5)[1]
     route = dp_held_back(model, epsilon)
-    known = route._start(pack(syndromes), None, flips_only=True)
-    route.rungs[0][0].run(known, np.arange(400))
-    settled, flips = known.settled, known.flips
+    settled, flips = route.settled_by(0, syndromes)
     assert 0.3 < settled.mean() < 1
-    assert (flips == dp_alone(model).predict(pack(syndromes), None).flips)[settled].all()
+    assert (flips == dp_alone(model).predict(syndromes))[settled].all()
     assert (flips == oracles.syndromes_of(model.flips, route.solve(syndromes, None).chosen))[settled].all()
 
 

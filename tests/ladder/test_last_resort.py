@@ -10,12 +10,12 @@ from hypothesis import given, settings
 from colour_ptas.ladder.last_resort import close_gap
 from colour_ptas.ladder.schedule import COOLING, LAST_RESORT, PlanLimits
 from colour_ptas.ladder.state import State
+from colour_ptas.ladder.structure import Structure
 from colour_ptas.methods import highs
 from colour_ptas.methods.integer_program import lightest_below
 from colour_ptas.methods.windows.cover import build_cover
 from colour_ptas.methods.windows.dual_ascent import DualAscent
 from colour_ptas.model.shots import pack
-from colour_ptas.model.tanner import tanner_graph
 from colour_ptas.model.triangle import triangle
 
 from support import oracles
@@ -43,7 +43,7 @@ def test_the_last_resort_proves_a_shot_from_any_start(by_highs, seed):
     weights = random_weights(rng, 19)
     errors, syndromes = oracles.sample_syndromes(checks, 0.3, 1, seed)
     known, shot = (
-        State(model_from(checks, weights), tanner_graph(checks), pack(syndromes), None, epsilon),
+        State(Structure(model_from(checks, weights)), pack(syndromes), None, epsilon),
         np.arange(1),
     )
     known.offer(shot, errors)

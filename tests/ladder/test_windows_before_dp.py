@@ -1,5 +1,6 @@
 """Windows before the DP, forced on codes so small that the DP would go first."""
 
+import dataclasses
 from unittest.mock import Mock
 
 import numpy as np
@@ -7,14 +8,11 @@ import pytest
 
 import colour_ptas
 from colour_ptas import Decoder
-from colour_ptas.ladder import schedule
-from colour_ptas.ladder.choice import exact_ladder
-from colour_ptas.model.shots import pack
 
 from support import oracles
-from support.ladders import dp_alone, use_windows_before_the_dp
+from support.ladders import as_chosen, dp_alone, use_windows_before_the_dp
 from support.lattice_models import bitflip
-from support.random_models import colour_code, reweighted, sampled
+from support.random_models import colour_code, model_from, sampled
 
 
 @pytest.fixture(autouse=True)
@@ -25,11 +23,13 @@ def windows_first(monkeypatch):
 @pytest.mark.parametrize("units", [[1], [1, 2, 3], [0, 1, 1, 1, 2, 16]])
 @pytest.mark.parametrize(("distance", "noise"), [(13, "bitflip"), (7, "depolarising")])
 def test_answers_are_the_exact_minimum_whichever_rung_finds_them(distance, noise, units, monkeypatch):
+    """With no observable, there is no tie to break."""
     model, rng = colour_code(distance, noise=noise), np.random.default_rng(len(units))
-    model = reweighted(model, 0.7 * rng.choice(units, model.num_mechanisms))
+    model = model_from(model.checks, 0.7 * rng.choice(units, model.num_mechanisms))
+    model = dataclasses.replace(model, flips=model.flips[:0])
     syndromes = oracles.sample_syndromes(model.checks, np.linspace(0, 0.12, 300)[:, None], 300, 0)[1]
-    route = exact_ladder(model)
-    dp = route.rungs[0][-1]
+    route = as_chosen(model)
+    dp = route.ladder.finders[-1]
     monkeypatch.setattr(dp, "run", run := Mock(wraps=dp.run))
     chosen, excess = route.solve(syndromes, None)
     assert 0 < len(run.call_args.args[1]) < 0.7 * len(syndromes)
@@ -37,25 +37,26 @@ def test_answers_are_the_exact_minimum_whichever_rung_finds_them(distance, noise
     assert not excess.any()
     minimum = dp_alone(model).solve(syndromes, None).chosen @ model.weights
     np.testing.assert_allclose(chosen @ model.weights, minimum, rtol=1e-12)
-    assert (route.predict(pack(syndromes), None).flips == oracles.syndromes_of(model.flips, chosen)).all()
 
 
-@pytest.mark.parametrize("min_additions_for_quiet_search", [0, 2**60])
-def test_decode_batch_breaks_ties_between_classes_as_solve_batch_does(
-    min_additions_for_quiet_search, monkeypatch
-):
-    monkeypatch.setattr(schedule, "MIN_ADDITIONS_FOR_QUIET_SEARCH", min_additions_for_quiet_search)
-    circuit = colour_ptas.code_capacity_circuit(7, 0.13, noise="depolarising")
+def test_windows_go_first_only_where_classes_cannot_tie():
+    def has_windows(weights):
+        decoder = Decoder.from_check_matrix(bitflip(7), weights=weights, faults_matrix=np.ones((1, 37)))
+        return "windows" in decoder.describe()
+
+    assert has_windows(np.resize([1, 3], 37))
+    assert not has_windows(np.resize([1, 2], 37))
+    assert not has_windows(2 + np.eye(37)[0])
+
+
+def test_flips_are_those_of_the_dp_in_any_batch():
+    circuit = colour_ptas.code_capacity_circuit(13, 0.1)
     decoder, shots = Decoder.from_stim_circuit(circuit), sampled(circuit, 600)[0]
     assert "windows of radius" in decoder.describe()
-    decoder._routes.main._routes[0][1].rungs[0][0]._steps = 10_000  # gives the quiet search a budget
-    found = decoder.solve_batch(shots)
-    assert found.proved.all()
-    # The DP alone breaks some ties the other way, so it matters which rung answers.
-    assert (found.observables != dp_alone(decoder._routes.main.model).predict(pack(shots), None).flips).any()
+    expected = dp_alone(colour_code(13, 0.1)).predict(shots)
     for some in (slice(None), slice(None, None, -7), slice(5, 8)):
-        assert (decoder.decode_batch(shots[some]) == found.observables[some]).all()
-        assert (decoder.solve_batch(shots[some]).errors == found.errors[some]).all()
+        assert (decoder.decode_batch(shots[some]) == expected[some]).all()
+        assert (decoder.solve_batch(shots[some]).observables == expected[some]).all()
 
 
 def test_weights_with_no_common_unit_go_straight_to_the_dp():

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 
-from colour_ptas.ladder.rungs import ExactDp
+from colour_ptas.ladder.structure import plan_dp
 from colour_ptas.model.distance import distance_bound
 from colour_ptas.model.lattice import recognise
 from colour_ptas.model.shots import pack
@@ -18,7 +18,7 @@ def bound(model):
 
 def lightest_logical(model):
     nothing = pack(np.zeros((1, model.num_detectors), dtype=bool))
-    return ExactDp(model).solver.class_weights(nothing)[0, 1:].min()
+    return plan_dp(model).class_weights(nothing)[0, 1:].min()
 
 
 @pytest.mark.parametrize(("distance", "noise"), [(3, "bitflip"), (11, "bitflip"), (7, "depolarising")])

@@ -1,6 +1,7 @@
 """Answers do not depend on the CPU, the hash seed or the state of the cache."""
 
 import os
+import pathlib
 import platform
 import subprocess
 import sys
@@ -15,19 +16,16 @@ decoder = colour_ptas.Decoder.from_stim_circuit(circuit)
 results = [decoder.solve_batch(shots).errors]
 """
 EVERY_SEMIRING = """
-from colour_ptas.ladder.options import Options
-from colour_ptas.ladder.choice import ladder_past_the_dp
+from support.ladders import dp_held_back
 results += [decoder.class_probabilities(shots, weights=w * (1 + np.arange(91) / 91)) for w in (1, 100)]
 results += [decoder.complementary_gap(shots, weights=1 + np.arange(91) / 91)]
-results += ladder_past_the_dp(colour_ptas.decoder.model_of(decoder), Options()).solve(shots, None)
+results += dp_held_back(colour_ptas.decoder.model_of(decoder)).solve(shots, None)
 """
 # At epsilon 0, unequal weights leave shots open, so they reach every size of window.
 LOCAL_LEVELS = """
-from colour_ptas.ladder.options import Options
-from colour_ptas.ladder.choice import ladder_past_the_dp
-ladder = ladder_past_the_dp(colour_ptas.decoder.model_of(decoder), Options(0))
-results += ladder.solve(shots[:70], np.random.default_rng(0).uniform(1, 3, (70, 91)))
-assert len(ladder.rungs[1][0]._covers._hierarchies) > 1
+climber = dp_held_back(colour_ptas.decoder.model_of(decoder), 0)
+results += climber.solve(shots[:70], np.random.default_rng(0).uniform(1, 3, (70, 91)))
+assert len(climber.ladder.structure.covers._hierarchies) > 1
 """
 ENSEMBLE = """
 import stim
@@ -43,12 +41,13 @@ for weights in (None, rng.uniform(0, 9, errors.shape)):
     results += [chosen := ensemble.correct(shots, weights), ensemble.estimate_gap(shots, weights, chosen)]
 """
 STRIPS = """
-from colour_ptas.methods.strips.solver import StripSolver
+from colour_ptas.ladder.structure import Structure
 for noise, p in (("bitflip", 0.1), ("depolarising", 0.17)):
     model = Model.from_dem(colour_ptas.code_capacity_circuit(13, p, noise=noise).detector_error_model())
     shots = (rng.random((21, model.num_mechanisms)) < 0.08).astype(int) @ model.checks.T % 2 == 1
-    strips = StripSolver(model)
-    results += [strips.class_surprisals(np.packbits(shots, 1, "little")), *strips.lightest(shots, None)]
+    structure, packed = Structure(model), np.packbits(shots, 1, "little")
+    results += [structure.strips.class_surprisals(packed), *structure.strips.lightest(packed)]
+results += structure.views.solve(packed)
 """
 DIGEST = "print(hashlib.sha256(b''.join(result.tobytes() for result in results)).hexdigest())"
 COUNT_LOADS = """
@@ -59,9 +58,8 @@ print(len(lightest_sets.stats.cache_hits))
 
 def run(*program, **environment):
     command = [sys.executable, "-W", "error", "-c", "\n".join(program)]
-    return subprocess.run(
-        command, env=os.environ | environment, check=True, stdout=subprocess.PIPE, text=True
-    ).stdout.split()
+    tests = pathlib.Path(__file__).parents[1]  # The programs import `support` from there.
+    return subprocess.check_output(command, env=os.environ | environment, text=True, cwd=tests).split()
 
 
 def test_a_cpu_without_avx512_and_either_vector_width_agree():

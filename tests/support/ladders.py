@@ -1,19 +1,69 @@
 """Ladders with chosen rungs, for models so small that the decoder would give them to the DP."""
 
-from colour_ptas.ladder import schedule
-from colour_ptas.ladder.choice import ladder_past_the_dp
+import dataclasses
+from typing import NamedTuple
+
+import numpy as np
+
+from colour_ptas.ladder import rungs, schedule
+from colour_ptas.ladder.choice import ladder_past_the_dp, lightest_ladder
 from colour_ptas.ladder.ladder import Ladder
 from colour_ptas.ladder.options import Options
-from colour_ptas.ladder.rungs import ExactDp
 from colour_ptas.ladder.schedule import WindowSize, WindowSizes
+from colour_ptas.ladder.structure import Structure
+from colour_ptas.model.shots import pack
+from colour_ptas.model.tally import total_weights
+
+
+class Answer(NamedTuple):
+    chosen: np.ndarray
+    excess: np.ndarray
+
+
+class Climber:
+    """One ladder, run on unpacked syndromes."""
+
+    def __init__(self, ladder):
+        self.ladder, self.model = ladder, ladder.structure.model
+        self.for_flips = dataclasses.replace(ladder, flips_only=True)
+
+    def solve(self, syndromes, weights, provers="all"):
+        known = self.ladder.climb(pack(syndromes), weights)
+        if provers:
+            self.ladder.prove(known, known.with_defects, thoroughly=provers == "all")
+        return Answer(known.chosen, known.weight_and_excess()[1])
+
+    def predict(self, syndromes, weights=None):
+        return self.for_flips.climb(pack(syndromes), weights).flips()
+
+    def settled_by(self, rung, syndromes):
+        """Return which shots the finder of this number settles by itself, and their flips."""
+        known = self.for_flips.start(pack(syndromes), None)
+        self.ladder.finders[rung].run(known, np.arange(len(syndromes)))
+        return known.settled, known.flips()
+
+    def weigh(self, chosen, weights):
+        return total_weights(chosen, self.model.weights if weights is None else weights)
+
+
+def dp_ladder(structure):
+    """The DP with no other rung, so that it breaks ties by its own fixed rule."""
+    return Ladder(structure, [rungs.ExactDp(structure.dp)])
 
 
 def dp_alone(model):
-    return Ladder(model, 0, [], [ExactDp(model)])
+    return Climber(dp_ladder(Structure(model)))
 
 
-def dp_held_back(model, epsilon=0.01, strict=False):
-    return ladder_past_the_dp(model, Options(epsilon, strict=strict))
+def as_chosen(model):
+    return Climber(lightest_ladder(Structure(model), Options()))
+
+
+def dp_held_back(model, epsilon=0.01, strict=False, with_views=False, **replaced):
+    """``replaced`` sets attributes of the structure. The three views would leave little to later rungs."""
+    structure = Structure(model)
+    vars(structure).update(replaced if with_views else {"views": None} | replaced)
+    return Climber(ladder_past_the_dp(structure, Options(epsilon, strict=strict)))
 
 
 def use_small_windows(monkeypatch):
@@ -27,4 +77,5 @@ def use_windows_before_the_dp(monkeypatch):
     for name in dir(schedule):
         if name.startswith(("PROOF_ADDITIONS", "MIN_ADDITIONS")):
             monkeypatch.setattr(schedule, name, 0)
+    monkeypatch.setattr(schedule, "MIN_ADDITIONS_FOR_VIEWS", 2**60)
     monkeypatch.setattr(schedule, "MAX_DENSITY_BEFORE_DP", 0.45)

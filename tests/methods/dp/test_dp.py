@@ -54,7 +54,7 @@ def test_any_tree_on_any_matrix_gives_the_brute_force_minimum(seed):
     np.testing.assert_allclose(
         chosen @ weights, oracles.brute_force_minimum(checks, weights, syndromes), rtol=1e-12
     )
-    assert (solver.predict(pack(syndromes)) == oracles.syndromes_of(flips, chosen)).all()
+    assert (solver.predict(pack(syndromes))[0] == oracles.syndromes_of(flips, chosen)).all()
 
 
 @pytest.mark.parametrize(("distance", "noise"), [(3, "bitflip"), (5, "bitflip"), (3, "depolarising")])
@@ -90,7 +90,7 @@ def test_every_error_below_half_the_distance_is_corrected(distance):
     single = np.eye(model.num_mechanisms, dtype=bool)
     sets = (itertools.combinations(range(len(single)), size) for size in range(distance // 2 + 1))
     errors = np.array([single[list(faces)].any(axis=0) for faces in itertools.chain(*sets)])
-    predicted = solver_of(model).predict(pack(oracles.syndromes_of(model.checks, errors)))
+    predicted = solver_of(model).predict(pack(oracles.syndromes_of(model.checks, errors)))[0]
     assert (predicted == oracles.syndromes_of(model.flips, errors)).all()
 
 
@@ -100,7 +100,7 @@ def test_different_plans_give_one_weight_and_one_prediction():
     tuned, swept = solver_of(model), solver_of(model, tree=sweep(model.num_mechanisms))
     assert tuned.plan.additions < swept.plan.additions / 2
     assert (tuned.solve(syndromes).sum(axis=1) == swept.solve(syndromes).sum(axis=1)).all()
-    assert (tuned.predict(pack(syndromes)) == swept.predict(pack(syndromes))).all()
+    assert (tuned.predict(pack(syndromes))[0] == swept.predict(pack(syndromes))[0]).all()
 
 
 def test_square_blocks_change_no_bit_of_any_answer(monkeypatch):
@@ -127,7 +127,7 @@ def test_weights_past_a_byte_are_still_exact():
     assert lightest.sum(axis=1).min() < 255 < lightest.sum(axis=1).max()
     solver = ExactSolver(checks, flips, np.ones(length), find_plan(checks, flips))
     assert (solver.solve(syndromes) == lightest).all()
-    assert (solver.predict(pack(syndromes)) == lightest[:, :1]).all()
+    assert (solver.predict(pack(syndromes))[0] == lightest[:, :1]).all()
     assert (solver.class_weights(pack(syndromes)).sum(axis=1) == length).all()
 
 

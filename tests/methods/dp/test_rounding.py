@@ -43,7 +43,7 @@ def test_rounding_changes_no_answer(kind, per_shot, distance, monkeypatch):
         return (
             solver.solve(syndromes, weights),
             solver.solve(syndromes, weights, classes),
-            solver.predict(pack(syndromes), weights),
+            solver.predict(pack(syndromes), weights)[0],
         )
 
     rounded = answers()
@@ -67,7 +67,7 @@ def test_many_light_columns_against_one_on_both_sides_of_the_bound(observed):
     solver = ExactSolver(checks, flips, weights[0], find_plan(checks, flips))
     syndromes = np.tile(checks.toarray()[:, 0].astype(bool), (400, 1))
     np.testing.assert_array_equal(solver.solve(syndromes, weights)[:, 0], excess < 0)
-    assert (solver.predict(pack(syndromes), weights) == (excess < 0)[:, None]).all()
+    assert (solver.predict(pack(syndromes), weights)[0] == (excess < 0)[:, None]).all()
     costs, slack = round_down(weights)
     roots = np.stack([costs[:, 0, 1], costs[:, 1:, 1].sum(axis=1, dtype=np.uint16)], axis=1)
     doubted, misled = in_doubt(roots, slack), (roots[:, 0] < roots[:, 1]) != (excess < 0)

@@ -7,12 +7,12 @@ from hypothesis import given
 
 import colour_ptas
 from colour_ptas.ladder import schedule
-from colour_ptas.ladder.choice import exact_ladder
 from colour_ptas.methods.search.quiet import QuietSearch
 from colour_ptas.model.shots import pack
 from colour_ptas.model.triangle import triangle
 
 from support import oracles
+from support.ladders import as_chosen
 from support.random_models import colour_code, random_checks, random_weights, sampled, seeds
 from support.strings import string_errors
 
@@ -37,12 +37,6 @@ def test_a_settled_shot_has_the_one_lightest_class(seed):
     assert (class_minimum(syndromes, flip) < class_minimum(syndromes, 1 - flip)).all()
 
 
-def settled_by_first_rung(ladder, shots):
-    known = ladder._start(pack(shots), None, flips_only=True)
-    ladder.rungs[0][0].run(known, np.arange(len(shots)))
-    return known.settled, known.flips
-
-
 @pytest.mark.parametrize(
     ("distance", "p", "noise", "least"),
     [(21, 0.001, "bitflip", 0.99), (25, 0.02, "bitflip", 0.5), (13, 0.03, "depolarising", 0.5)],
@@ -50,15 +44,15 @@ def settled_by_first_rung(ladder, shots):
 def test_most_quiet_shots_are_settled_and_agree_with_solve_batch(distance, p, noise, least):
     circuit = colour_ptas.code_capacity_circuit(distance, p, noise=noise)
     decoder, (shots, _) = colour_ptas.Decoder.from_stim_circuit(circuit), sampled(circuit, 3000)
-    assert settled_by_first_rung(exact_ladder(colour_code(distance, p, noise)), shots)[0].mean() > least
+    assert as_chosen(colour_code(distance, p, noise)).settled_by(0, shots)[0].mean() > least
     assert (decoder.decode_batch(shots) == decoder.solve_batch(shots).observables).all()
 
 
 def test_a_few_stragglers_get_a_longer_search(monkeypatch):
-    route, circuit = exact_ladder(colour_code(25, 0.01)), colour_ptas.code_capacity_circuit(25, 0.01)
-    route.rungs[0][0]._steps = 1000
+    route, circuit = as_chosen(colour_code(25, 0.01)), colour_ptas.code_capacity_circuit(25, 0.01)
+    route.ladder.finders[0]._steps = 1000
     monkeypatch.setattr(schedule, "SHORT_QUIET_STEPS", 0)
-    settle = functools.partial(settled_by_first_rung, route)
+    settle = functools.partial(route.settled_by, 0)
     shots, flips = sampled(circuit, 2000)
     stragglers = np.flatnonzero(~settle(shots)[0])
     settled, found = map(np.concatenate, zip(*(settle(shots[[i]]) for i in stragglers), strict=True))

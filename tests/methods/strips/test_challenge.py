@@ -11,6 +11,7 @@ from colour_ptas.methods.strips.contest import Contest
 from colour_ptas.methods.strips.nets import Nets
 from colour_ptas.methods.strips.planar import PlanarCode
 from colour_ptas.model import Model
+from colour_ptas.model.qubits import Qubits
 from colour_ptas.model.triangle import triangle
 
 from support import oracles
@@ -96,7 +97,7 @@ def test_the_search_finds_light_failures_only_without_the_challenge(monkeypatch)
 def planar_code(checks, paulis):
     noisy = Noisy(checks, [[0.1]] * paulis)
     model = Model.from_mechanisms(noisy.checks.tocsc(), noisy.flips.tocsc(), np.ones(len(noisy.p)))
-    return PlanarCode(model)
+    return PlanarCode(Qubits(model))
 
 
 @pytest.mark.parametrize("paulis", [1, 3])

@@ -6,12 +6,15 @@ import stim
 import colour_ptas
 from colour_ptas import Decoder
 from colour_ptas.circuits import phenomenological_circuit
-from colour_ptas.ladder import choice
+from colour_ptas.ladder import schedule, structure
 from colour_ptas.methods.strips.planar import NotPlanar
+from colour_ptas.methods.strips.solver import StripSolver
+from colour_ptas.model.shots import pack
 from colour_ptas.model.triangle import triangle
 
 from support import oracles
 from support.lattice_models import hexagonal_torus
+from support.light_errors import Tracks
 from support.planar_codes import Noisy, hexagonal_rectangle, square_octagon_rectangle, square_octagon_triangle
 from support.random_models import sampled
 
@@ -50,7 +53,7 @@ MODELS = {
 @pytest.fixture(autouse=True)
 def dp_held_back(monkeypatch):
     """An approximate decoder then takes strips on the smallest code too."""
-    monkeypatch.setattr(choice, "_STRIP_ADDITIONS", {2: 0.01, 4: 0.01})
+    monkeypatch.setattr(schedule, "STRIP_ADDITIONS_PER_QUBIT", {2: 0.01, 4: 0.01})
 
 
 def check_against_exact(decoder, shots, **per_shot):
@@ -167,8 +170,9 @@ def test_the_estimated_gap_beside_the_exact_one(name, monkeypatch):
     decoder, (shots, _) = noisy.decoder(), noisy.sample(200)
     exact, probabilities = decoder.complementary_gap(shots), decoder.class_probabilities(shots)
     assert (decoder.class_probabilities(shots, exact=False) == probabilities).all()
-    decoder, solver = noisy.decoder(), choice.exact_solver
-    monkeypatch.setattr(choice, "exact_solver", lambda part: solver(part, 1))
+    plan_dp = structure.plan_dp
+    monkeypatch.setattr(structure, "plan_dp", lambda part: plan_dp(part, 1))
+    decoder = noisy.decoder()
     estimate = decoder.complementary_gap(shots, exact=False)
     assert (estimate > exact - 1e-9).all()
     assert np.isclose(estimate, exact, atol=1e-9).mean() > 0.85
@@ -223,3 +227,28 @@ def test_the_sinter_name():
 def test_other_models_are_told_that_they_are_not_planar(build, reason):
     with pytest.raises(NotPlanar, match=f"not planar.*{reason}"):
         build()
+
+
+@pytest.mark.parametrize(
+    ("checks", "paulis"), [(hexagonal(21), 1), (square_octagon_triangle(8), 1), (hexagonal(13), 3)]
+)
+@pytest.mark.parametrize("p", [0.001, 0.1])
+def test_quiet_shots_need_no_run_and_get_the_likeliest_class(checks, paulis, p, monkeypatch):
+    """The errors lie along logicals, which is where the lightest class and the likeliest differ first."""
+    noisy, tracks, rng = Noisy(checks, [[p / paulis]] * paulis), Tracks(checks), np.random.default_rng(0)
+    errors = np.zeros((400, len(noisy.p)), dtype=bool)
+    for row in errors:
+        row[rng.permutation(tracks.bulk[rng.integers(64)])[: rng.integers(tracks.distance // 2 + 1)]] = True
+    shots = oracles.syndromes_of(noisy.checks, errors)
+    decoder, runs = noisy.decoder(**APPROXIMATE), []
+    chances = decoder.class_probabilities(shots)
+    estimate = StripSolver.class_surprisals
+    monkeypatch.setattr(
+        StripSolver, "class_surprisals", lambda *a: runs.extend(map(bytes, a[1])) or estimate(*a)
+    )
+    flips = decoder.decode_batch(shots)
+    is_quiet = np.array([bytes(shot) not in runs for shot in pack(shots)])
+    assert is_quiet[errors.sum(axis=1) < tracks.distance / 4].mean() > 0.8
+    assert noisy.decoder().solve_batch(shots[is_quiet]).errors.sum(axis=1).max() <= tracks.distance / 3
+    assert (chances[np.arange(400), oracles.as_integers(flips)][is_quiet] > 0.9).all()
+    assert (decoder.solve_batch(shots).observables == flips).all()

@@ -9,6 +9,8 @@ from colour_ptas.methods.strips.planar import PlanarCode
 from colour_ptas.methods.strips.runs import Odds, Run, Sweeper
 from colour_ptas.methods.strips.unrolling import ORDERS
 from colour_ptas.model import Model
+from colour_ptas.model.qubits import Qubits
+from colour_ptas.model.shots import pack
 from colour_ptas.model.triangle import triangle
 
 from support.planar_codes import Noisy, square_octagon_rectangle
@@ -58,9 +60,9 @@ def test_every_order_gives_the_likelihood_of_the_plain_twin(checks, values, numb
     rng = np.random.default_rng(number)
     noisy = Noisy(checks, rng.uniform(0.03, 0.2, (values - 1, checks.shape[1])))
     weights = np.log(1 / noisy.p - 1)
-    code = PlanarCode(Model.from_mechanisms(noisy.checks.tocsc(), noisy.flips.tocsc(), weights))
+    code = PlanarCode(Qubits(Model.from_mechanisms(noisy.checks.tocsc(), noisy.flips.tocsc(), weights)))
     errors, odds = (
-        code.explain(noisy.sample(1, number)[0]),
+        code.explain(pack(noisy.sample(1, number)[0])),
         Odds.of(code.value_weights(weights[None], summed=True), 0, 10),
     )
     sweeper, seen = Sweeper(code, values), []
