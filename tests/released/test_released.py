@@ -18,7 +18,7 @@ from colour_ptas import cli
 from support.command_line import output
 
 FOLDER = Path(__file__).parent
-RELEASES = ["5fb3de3", "a2e2b10"]
+RELEASES = ["5fb3de3", "a2e2b10", "5170c82"]
 INTERFACES = {release: json.loads((FOLDER / release / "interface.json").read_text()) for release in RELEASES}
 CIRCUIT = colour_ptas.code_capacity_circuit(5, 0.1)
 
