@@ -6,6 +6,7 @@ import pathlib
 import pytest
 
 import colour_ptas
+from colour_ptas.runtime.source_digest import KERNEL_LAYERS
 
 PACKAGE = pathlib.Path(colour_ptas.__file__).parent
 LAYERS = [
@@ -46,3 +47,9 @@ def test_no_import_runs_upwards(name):
             if package == "colour_ptas" and inner != "__version__":
                 assert inner, f"{module} imports the whole package"
                 assert layer_of(inner) <= layer_of(module), f"{module} imports {inner}"
+
+
+def test_the_layers_that_key_the_cache_are_the_lowest():
+    """Otherwise a kernel could compile in a constant whose edits its key does not see."""
+    keyed = [name for name in LAYERS if name.partition(".")[0] in KERNEL_LAYERS]
+    assert keyed == LAYERS[: len(keyed)]

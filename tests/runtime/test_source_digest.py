@@ -12,6 +12,7 @@ import scipy.sparse
 
 import colour_ptas
 from colour_ptas.methods.dp import planner
+from colour_ptas.runtime.source_digest import source_digest
 
 # The kernel compiles in a constant from a module that says nothing of Numba.
 PROBE = """
@@ -45,26 +46,66 @@ def test_a_kernel_follows_an_edit_made_between_runs_or_during_one(package):
     assert value_and_loads() == ["1", "0"]
     constant.write_text("VALUE = 2")
     assert value_and_loads() == ["2", "0"]
-    edit = "import pathlib; pathlib.Path('colour_ptas/constant.py').write_text('VALUE = 1')"
-    assert value_and_loads("import colour_ptas.runtime.jit", edit) == ["1", "0"]
+    editing = "import pathlib; pathlib.Path('colour_ptas/constant.py').write_text('VALUE = 1')"
+    assert value_and_loads("import colour_ptas.runtime.jit", editing) == ["1", "0"]
     # The run that straddled an edit has left nothing under either version's key.
     constant.write_text("VALUE = 2")
     assert value_and_loads() == ["2", "1"]
+
+
+def edit(path):
+    with open(path, "a") as file:
+        file.write("\n")
 
 
 def test_the_digest_covers_contents_and_names_but_not_the_place(package):
     digests = [imported_digest(package)()]
     package = package.rename(package.with_name("moved"))
     assert imported_digest(package)() == digests[0]
-    for name in "windows/cover.py", "runtime/portable_math.py", "dp/plan.py":
+    for name in "methods/windows/cover.py", "runtime/portable_math.py", "model/tanner.py":
         running = imported_digest(package)
-        with open(package / name, "a") as file:
-            file.write("\n")
+        edit(package / name)
         assert running() is None
         digests.append(imported_digest(package)())
-    (package / "wording.py").rename(package / "words.py")
+    (package / "runtime/wording.py").rename(package / "runtime/words.py")
     digests.append(imported_digest(package)())
     assert len(set(digests) - {None}) == 5
+
+
+def test_an_edit_to_a_module_with_no_kernel_above_the_kernel_layers_keeps_every_key(package):
+    texts = {path: path.read_text("utf-8") for path in package.rglob("*.py")}
+    with_kernels = [path for path, text in texts.items() if "@kernel" in text]
+    modules = [".".join(path.relative_to(package.parent).with_suffix("").parts) for path in with_kernels]
+    running = imported_digest(package)
+    before = list(map(running, modules))
+    assert before and None not in before
+    for path in texts.keys() - with_kernels:
+        if path.relative_to(package).parts[0] not in ("runtime", "model", "methods"):
+            edit(path)
+    assert list(map(running, modules)) == list(map(imported_digest(package), modules)) == before
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "import colour_ptas.tools.far",
+        "from colour_ptas.tools import far",
+        "from colour_ptas.tools.far import X",
+    ],
+)
+def test_a_kernel_in_a_tool_is_keyed_by_all_that_it_imports(package, line):
+    (package / "tools/own.py").write_text("from colour_ptas.tools.near import X")
+    (package / "tools/near.py").write_text(line)
+    (package / "tools/far.py").write_text("X = 1")
+    digests = {imported_digest(package)("colour_ptas.tools.own")}
+    for name in "tools/own.py", "tools/near.py", "tools/far.py", "model/tanner.py":
+        edit(package / name)
+        digests.add(imported_digest(package)("colour_ptas.tools.own"))
+    assert len(digests - {None}) == 5
+
+
+def test_a_kernel_outside_the_package_is_not_cached():
+    assert source_digest(__name__) is None
 
 
 @pytest.mark.parametrize(("digests", "stored"), [(["old", "old", "new"], 2), ([None], 0)])

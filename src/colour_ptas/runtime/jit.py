@@ -17,6 +17,7 @@ import numba.extending
 from numba.core import caching, codegen, compiler, environment, funcdesc, types
 
 from colour_ptas.runtime import disk_cache
+from colour_ptas.runtime.first_run import announce_compiling
 from colour_ptas.runtime.source_digest import source_digest
 
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
@@ -68,12 +69,14 @@ def intrinsic(function: Callable[..., Any]) -> Callable[..., Any]:
 
 class _MachineCodeCache(caching.NullCache):
     def __init__(self, function: Callable[..., Any]) -> None:
-        self._name = f"{function.__module__}.{function.__qualname__}"
+        self._module, self._name = function.__module__, function.__qualname__
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         with contextlib.suppress(Exception):
             if (key := self._key(sig, target_context)) and (stored := disk_cache.read("kernels", key)):
                 return _rebuild(stored, tuple(sig), target_context)
+        with contextlib.suppress(OSError, ValueError):  # Standard error may be closed.
+            announce_compiling()
         return None
 
     def save_overload(self, sig: Any, cres: Any) -> None:
@@ -84,11 +87,11 @@ class _MachineCodeCache(caching.NullCache):
                 disk_cache.write("kernels", key, _flatten(cres, returned))
 
     def _key(self, sig: Any, target_context: Any) -> str | None:
-        if (digest := source_digest()) is None:
+        if (digest := source_digest(self._module)) is None:
             return None
         cpu = target_context.codegen().magic_tuple(), VECTOR_BYTES
         versions = sys.version, numba.__version__, llvmlite.__version__, numba.config.BOUNDSCHECK  # type: ignore[attr-defined]
-        return repr((self._name, str(sig), cpu, versions, digest))
+        return repr((self._module, self._name, str(sig), cpu, versions, digest))
 
 
 _DESCRIPTOR_FIELDS = ("modname", "qualname", "unique_name", "args", "uid", "mangled_name", "env_name")
