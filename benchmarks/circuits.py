@@ -18,7 +18,7 @@ import harness
 import stim
 
 from colour_ptas.model.error_lines import circuit_dem
-from colour_ptas.tools.sweeps.grid import find_decoder
+from colour_ptas.tools.decoders.lookup import find_decoder
 
 DECODERS = ("ptas", "tesseract-long-beam-multipass-2pass", "chromobius")
 

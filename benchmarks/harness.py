@@ -15,7 +15,7 @@ import sinter
 
 import colour_ptas
 from colour_ptas.runtime.jit import VECTOR_BYTES
-from colour_ptas.tools.sweeps.peers import peer_family
+from colour_ptas.tools.decoders.peers import peer_family
 
 RESULTS = pathlib.Path(__file__).resolve().parent / "results"
 PICTURES = RESULTS.parents[1] / "docs/pictures"

@@ -19,7 +19,7 @@ import stim
 
 import colour_ptas
 from colour_ptas.tools.cli.files import error_model, parse, read_stim_text
-from colour_ptas.tools.sweeps.grid import find_decoder
+from colour_ptas.tools.decoders.lookup import find_decoder
 
 SOLVED_SHOTS = 64
 

@@ -16,7 +16,8 @@ LAYERS = [
     "scheme",
     "ladder",
     *("solutions", "circuits", "decoder", "plugin"),
-    *(f"tools.{name}" for name in ("baselines", "named_decoders", "sweeps", "rare", "drawing", "cli")),
+    *(f"tools.{name}" for name in ("baselines", "named_decoders", "decoders", "points", "rare")),
+    *(f"tools.{name}" for name in ("results", "runner", "reports", "drawing", "cli")),
 ]
 # The package's own `__init__` and `__main__` only pass names on, and those of the two groups are empty.
 UNLISTED = {"__init__", "__main__", "released_paths", "methods.__init__", "tools.__init__"}

@@ -16,8 +16,9 @@ _MOVED = {
     "lattice": "model",
     "options": "ladder.options",
     "sweeps.rare": "tools.rare",
+    "sweeps": "tools.points",  # It has been split up, but must import for the sake of `sweeps.rare`.
     **{name: f"methods.{name}" for name in ("dp", "matching", "search", "strips", "windows")},
-    **{name: f"tools.{name}" for name in ("baselines", "cli", "drawing", "rare", "sweeps")},
+    **{name: f"tools.{name}" for name in ("baselines", "cli", "drawing", "rare")},
 }
 
 

@@ -8,7 +8,7 @@ import sinter
 import stim
 
 import colour_ptas
-from colour_ptas.tools.sweeps.grid import find_decoder
+from colour_ptas.tools.decoders.lookup import find_decoder
 
 
 def lines_of(dem):

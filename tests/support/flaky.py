@@ -1,4 +1,4 @@
-"""A faulty decoder. It is here because sinter's workers must import it, and cannot import a test file."""
+"""A faulty decoder. It is here because workers must import it, and cannot import a test file."""
 
 import os
 
@@ -22,3 +22,7 @@ class Flaky(sinter.Decoder, sinter.CompiledDecoder):
         if self.calls > 2 and self.fault == "dies":
             os._exit(9)
         return np.zeros((len(bit_packed_detection_event_data), 1), np.uint8)
+
+
+def decoders():
+    return {fault: Flaky(fault) for fault in ("sound", "raises", "dies")}

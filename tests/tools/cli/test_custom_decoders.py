@@ -10,14 +10,14 @@ import stim
 
 import colour_ptas
 from colour_ptas.tools.cli.chosen_decoders import chosen_decoders
-from colour_ptas.tools.rare.records import read_records
-from colour_ptas.tools.sweeps.batches import run_batch
-from colour_ptas.tools.sweeps.custom import FLAG
-from colour_ptas.tools.sweeps.grid import Point, Quota
-from colour_ptas.tools.sweeps.task_ids import portable_id
+from colour_ptas.tools.decoders.custom import FLAG
+from colour_ptas.tools.points.grid import Point
+from colour_ptas.tools.results.reader import read_results
+from colour_ptas.tools.runner.batches import run_batch
 
 from support import own_decoders
 from support.command_line import refusal, run
+from support.jobs import first_assignment
 
 STEANE = "--distances", 3, "--probabilities", 0.1, "--processes", 1, FLAG, "mine:decoders"
 # The observable is the parity of three qubits, so this is the rate of a decoder that predicts no flip.
@@ -65,7 +65,7 @@ def test_an_estimate_takes_decoders_but_neither_samplers_nor_discards():
     assert "Skipped sampler at d=3, p=0.1, bitflip: A sinter.Sampler takes its own shots" in result.err
     assert "Gave up picky" in result.err
     assert "floats at d=3, p=0.1, bitflip: ValueError: The decoder's predictions are float64" in result.err
-    (record,) = read_records(pathlib.Path("estimate.jsonl").read_text()).stats.values()
+    (record,) = read_results(pathlib.Path("estimate.jsonl").read_text()).totals.values()
     assert record.tally.estimate().rate == pytest.approx(UNDECODED, rel=0.1)
 
 
@@ -110,11 +110,11 @@ def test_a_worker_without_the_module_or_with_an_older_one_gives_no_shots():
 
     def batch(**changes):
         changed = point._replace(origin=point.origin._replace(**changes))
-        return run_batch(changed, portable_id(point.task()), Quota(64, 64), 1)
+        return run_batch(first_assignment(changed, 64), keep=1)
 
-    assert batch().shots == 64
-    assert "restart a cluster's workers" in batch(digest="edited").reason
-    assert "On a worker: absent:decoders cannot be imported" in batch(entry="absent:decoders").reason
+    assert batch().total.shots == 64
+    assert "restart a cluster's workers" in batch(digest="edited").setback.reason
+    assert "On a worker: absent:decoders cannot be imported" in batch(entry="absent:decoders").setback.reason
 
 
 def test_python_takes_sinters_names_and_a_decoder_of_files():

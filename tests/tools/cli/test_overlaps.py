@@ -8,10 +8,11 @@ import sinter
 
 from colour_ptas.circuits import code_capacity_circuit
 from colour_ptas.tools.cli import report
-from colour_ptas.tools.rare.records import HEADER, EstimateRecord, format_record, read_records
 from colour_ptas.tools.rare.tally import Tally
-from colour_ptas.tools.sweeps import plots
-from colour_ptas.tools.sweeps.rows import format_row, read_table
+from colour_ptas.tools.reports import plots
+from colour_ptas.tools.results.reader import read_results
+from colour_ptas.tools.results.records import HEADER, EstimateRecord, format_record
+from colour_ptas.tools.results.rows import format_row
 
 from support.command_line import output, run
 
@@ -93,8 +94,7 @@ def test_a_repeated_batch_counts_once(suffix, batch):
         assert (result.status, result.out) == (0, expected)
         assert "counted once" in result.err
     assert output("report", short, write(f"rest.{suffix}", second)) == expected
-    read = read_table if suffix == "csv" else read_records
-    assert [row.shots for row in read(pathlib.Path(twice).read_text()).stats.values()] == [3 * 10**5]
+    assert [row.shots for row in read_results(pathlib.Path(twice).read_text()).totals.values()] == [3 * 10**5]
 
 
 def test_equal_counts_within_a_run_are_separate_batches():

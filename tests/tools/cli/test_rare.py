@@ -6,8 +6,9 @@ import pytest
 import sinter
 
 from colour_ptas.circuits import code_capacity_circuit
-from colour_ptas.tools.rare.records import HEADER, EstimateRecord, format_record, read_records
 from colour_ptas.tools.rare.tally import Tally
+from colour_ptas.tools.results.reader import read_results
+from colour_ptas.tools.results.records import HEADER, EstimateRecord, format_record
 
 from support.command_line import output, refusal, run
 from support.exact_rates import exact_rate, small_model
@@ -21,7 +22,7 @@ def fresh_folder(tmp_path, monkeypatch):
 
 
 def records(path):
-    return list(read_records(pathlib.Path(path).read_text()).stats.values())
+    return list(read_results(pathlib.Path(path).read_text()).totals.values())
 
 
 def test_estimates_resume_and_skip_what_a_decoder_refuses():

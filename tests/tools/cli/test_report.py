@@ -6,9 +6,9 @@ import sinter
 from scipy import stats
 
 from colour_ptas.tools.cli import main
-from colour_ptas.tools.sweeps.plots import report_figure
-from colour_ptas.tools.sweeps.rates import Rate, gather
-from colour_ptas.tools.sweeps.rows import read_table
+from colour_ptas.tools.reports.plots import report_figure
+from colour_ptas.tools.reports.rates import Rate, gather
+from colour_ptas.tools.results.reader import read_results
 
 
 def row(d=5, p=0.05, shots=1000, errors=20, *, decoder="ptas", discards=0, tag="", **metadata):
@@ -44,7 +44,7 @@ def test_the_table_sums_batches_and_shows_limits_and_times(report):
 
 
 def test_our_reader_agrees_with_sinter():
-    assert list(read_table(CLEAN).stats.values()) == sinter.read_stats_from_csv_files(io.StringIO(CLEAN))
+    assert list(read_results(CLEAN).totals.values()) == sinter.read_stats_from_csv_files(io.StringIO(CLEAN))
 
 
 @pytest.mark.parametrize(("errors", "shots"), [(1, 50), (7, 1000), (500, 1000), (30, 30)])

@@ -8,7 +8,7 @@ import pytest
 import sinter
 
 from colour_ptas.circuits import code_capacity_circuit
-from colour_ptas.tools.rare.records import read_records
+from colour_ptas.tools.results.reader import read_results
 
 from support.command_line import is_gone, started, wait_until
 
@@ -45,6 +45,8 @@ def fresh_folder(tmp_path, monkeypatch):
     [
         ("collect", "ctrl-c", 130, b"colour-ptas: interrupted"),
         ("sweep", "ctrl-c", 130, b"colour-ptas: interrupted"),
+        ("sweep", "SIGTERM", 143, b""),
+        ("sweep", "worker dies", 1, b"colour-ptas: error: A worker process died"),
         ("collect", "SIGTERM", 143, b""),
         ("collect", "SIGKILL", -9, None),
         ("collect", "worker dies", 1, b"colour-ptas: error: A worker process died"),
@@ -70,7 +72,7 @@ def test_sampling_stops_with_its_rows_kept_and_no_process_left(tmp_path, command
     assert process.returncode == status
     wait_until(lambda: all(map(is_gone, children)))
     if command == "estimate":
-        assert next(iter(read_records(stats.read_text()).stats.values())).shots > 0
+        assert next(iter(read_results(stats.read_text()).totals.values())).shots > 0
     else:
         assert sinter.read_stats_from_csv_files(stats)[0].shots > 0
     assert not list((tmp_path / "temporary").glob("colour-ptas*"))

@@ -5,9 +5,9 @@ import pathlib
 
 import pytest
 
-from colour_ptas.tools.rare.records import HEADER, Case, WorstCaseRecord, format_record
-from colour_ptas.tools.sweeps.grid import Point
-from colour_ptas.tools.sweeps.task_ids import portable_id
+from colour_ptas.tools.points.grid import Point
+from colour_ptas.tools.points.task_ids import portable_id
+from colour_ptas.tools.results.records import HEADER, Case, WorstCaseRecord, format_record
 
 from support.command_line import output, refusal
 

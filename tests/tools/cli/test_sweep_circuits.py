@@ -10,11 +10,11 @@ import stim
 
 from colour_ptas.circuits import code_capacity_circuit
 from colour_ptas.tools.cli.sweep_circuits import file_points
-from colour_ptas.tools.sweeps.batches import run_batch
-from colour_ptas.tools.sweeps.grid import Quota, grid_points
-from colour_ptas.tools.sweeps.task_ids import portable_id
+from colour_ptas.tools.points.grid import grid_points
+from colour_ptas.tools.runner.batches import run_batch
 
 from support.command_line import SAVED_AS, output, refusal, run
+from support.jobs import first_assignment
 
 TEXT = f"{code_capacity_circuit(5, 0.1)}\n"
 QUICK = "--decoders", "restriction", "--max_shots", 100, "--processes", 1, "--quiet"
@@ -78,8 +78,8 @@ def test_a_worker_needs_no_file(tmp_path):
     (tmp_path / "a.stim").write_text(TEXT)
     (point,) = file_points(["restriction"], ["a.stim"])
     (tmp_path / "a.stim").unlink()
-    stats = run_batch(pickle.loads(pickle.dumps(point)), portable_id(point.task()), Quota(64, 64), 1)
-    assert stats.shots == 64
+    outcome = run_batch(pickle.loads(pickle.dumps(first_assignment(point, 64))), keep=1)
+    assert outcome.total.shots == 64
 
 
 @pytest.mark.parametrize(

@@ -4,10 +4,10 @@ import os
 import pickle
 from collections.abc import Sequence
 
-from colour_ptas.tools.sweeps.custom import Origin, load_custom
-from colour_ptas.tools.sweeps.decoding import AnyDecoder
-from colour_ptas.tools.sweeps.grid import find_decoder
-from colour_ptas.tools.sweeps.peers import peer_family
+from colour_ptas.tools.decoders.checked import AnyDecoder
+from colour_ptas.tools.decoders.custom import Origin, load_custom
+from colour_ptas.tools.decoders.lookup import find_decoder
+from colour_ptas.tools.decoders.peers import peer_family
 
 DECODERS = ("ptas", "restriction", "concat-mwpm")
 PEERS = ("chromobius",)  # if installed

@@ -10,7 +10,7 @@ from tqdm import tqdm
 from colour_ptas.circuits import NOISES, circuit_metadata, memory_circuit, noise_name, round_counts
 from colour_ptas.tools.cli import rounds_flag
 from colour_ptas.tools.cli.files import STANDARD_STREAM, replacing
-from colour_ptas.tools.sweeps.grid import check_distances, round_as_stim
+from colour_ptas.tools.points.grid import check_distances, round_as_stim
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

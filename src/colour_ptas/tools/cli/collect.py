@@ -14,10 +14,11 @@ import stim
 
 from colour_ptas.tools.cli import collect_workers, files, watchdog
 from colour_ptas.tools.cli.messages import explain, naming
-from colour_ptas.tools.sweeps.grid import sinter_model
-from colour_ptas.tools.sweeps.rows import Table, format_row, read_table
-from colour_ptas.tools.sweeps.task_ids import portable_text
-from colour_ptas.tools.sweeps.workers import supervised
+from colour_ptas.tools.cli.supervision import supervise
+from colour_ptas.tools.points.grid import sinter_model
+from colour_ptas.tools.points.task_ids import portable_text
+from colour_ptas.tools.results.reader import Results, read_results
+from colour_ptas.tools.results.rows import SINTER_CSV, format_row
 
 PASSES_ON = True
 MAX_MESSAGE = 1000  # some of sinter's messages hold a whole circuit
@@ -64,8 +65,8 @@ def run(args: argparse.Namespace) -> None:
     with tempfile.TemporaryDirectory(prefix="colour-ptas-") as folder:
         watchdog.remove_if_killed(folder)
         circuits = {_copy(_circuit_text(path), folder): path for path in args.circuits}
-        tables = [_copy(_table_text(path), folder) for path in args.existing_data_filepaths]
-        words = ["--circuits", *circuits, "--existing_data_filepaths", *tables]
+        earlier = [_copy(_totals_text(path), folder) for path in args.existing_data_filepaths]
+        words = ["--circuits", *circuits, "--existing_data_filepaths", *earlier]
         words += ["--decoders", *args.decoders, f"--max_shots={args.max_shots}", *count_flags]
         words += ["--metadata_func", _with_original_paths(args.metadata_func, circuits)]
         words += ["--custom_decoders_module_function", f"{collect_workers.__name__}:decoders"]
@@ -78,8 +79,7 @@ def run(args: argparse.Namespace) -> None:
             words += ["--quiet"]
         sinter_main = importlib.metadata.distribution("sinter").entry_points["sinter"].load()
         try:
-            for _ in supervised(lambda _: sinter_main(command_line_args=["collect", *args.others, *words])):
-                pass  # sinter writes the rows and the progress itself
+            supervise(lambda: sinter_main(command_line_args=["collect", *args.others, *words]))
         except OSError:
             raise
         except Exception as error:  # sinter runs the user's own expressions and modules
@@ -109,24 +109,24 @@ def _circuit_text(path: str) -> str:
     return text
 
 
-def _table(path: str) -> Table:
+def _read_csv(path: str) -> Results:
     text = files.read_text(path)
     with naming(path):
-        return read_table(text)
+        return read_results(text, SINTER_CSV)
 
 
-def _table_text(path: str) -> str:
-    table = _table(path)
-    if table.torn.strip():
+def _totals_text(path: str) -> str:
+    results = _read_csv(path)
+    if results.torn.strip():
         warnings.warn(f"{path}: The last row is unfinished, and is not counted.", stacklevel=1)
-    return sinter.CSV_HEADER + "\n" + "".join(map(format_row, table.stats.values()))
+    return sinter.CSV_HEADER + "\n" + "".join(map(format_row, results.totals.values()))
 
 
 def _check_appendable(path: str) -> None:
     """sinter appends to the file itself, so a copy will not do."""
     if not os.path.isfile(path):
         return
-    if _table(path).appendable:
+    if _read_csv(path).appendable:
         with open(path, "rb") as file, contextlib.suppress(ValueError, TypeError, csv.Error):
             sinter.read_stats_from_csv_files(path)
             file.seek(-1, os.SEEK_END)

@@ -4,13 +4,14 @@ import contextlib
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import sinter
 import stim
 
 from colour_ptas.tools.cli.messages import show_warning
 from colour_ptas.tools.named_decoders import sinter_decoders
-from colour_ptas.tools.sweeps.workers import ExitsWithParent
+from colour_ptas.tools.runner.lifetimes import exit_with_parent
 
 
 class Refusal(ValueError):
@@ -24,8 +25,17 @@ def decoders() -> dict[str, sinter.Decoder | sinter.Sampler]:
     }
 
 
+class _ExitsWithParent:
+    """A base for decoders: the worker that receives one ends when its parent does, even by SIGKILL."""
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Unpickling is the only hook that sinter gives in a worker that has no task yet.
+        self.__dict__.update(state)
+        exit_with_parent()
+
+
 @dataclass
-class _Decoder(ExitsWithParent, sinter.Decoder):
+class _Decoder(_ExitsWithParent, sinter.Decoder):
     name: str
     inner: sinter.Decoder
 
@@ -35,7 +45,7 @@ class _Decoder(ExitsWithParent, sinter.Decoder):
 
 
 @dataclass
-class _Sampler(ExitsWithParent, sinter.Sampler):
+class _Sampler(_ExitsWithParent, sinter.Sampler):
     name: str
     inner: sinter.Sampler
 

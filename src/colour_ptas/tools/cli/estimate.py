@@ -3,11 +3,11 @@
 import argparse
 
 from colour_ptas.tools.cli import grid_flags
-from colour_ptas.tools.cli.rare_run import run_points
 from colour_ptas.tools.cli.report import add_report_flag, check_report_flag
+from colour_ptas.tools.cli.run_points import run_points
+from colour_ptas.tools.points.grid import Quota
 from colour_ptas.tools.rare.estimate import ENOUGH_EFFECTIVE_FAILURES, MAX_SHOTS
-from colour_ptas.tools.rare.jobs import EstimateJob
-from colour_ptas.tools.sweeps.grid import Quota
+from colour_ptas.tools.runner.rare_jobs import EstimateJob
 
 DEFAULTS = grid_flags.Defaults(
     distances=(7, 11),
@@ -27,4 +27,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     check_report_flag(args)
-    return run_points(args, EstimateJob, Quota(args.max_shots, args.max_errors), args.report)
+    finished = run_points(args, EstimateJob, Quota(args.max_shots, args.max_errors))
+    finished.report(args.report)
+    return finished.status

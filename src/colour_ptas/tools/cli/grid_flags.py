@@ -11,9 +11,9 @@ from colour_ptas.tools.cli import rounds_flag
 from colour_ptas.tools.cli.chosen_decoders import DECODERS, PEERS, chosen_decoders
 from colour_ptas.tools.cli.files import check_not_an_input
 from colour_ptas.tools.cli.sweep_circuits import file_points
-from colour_ptas.tools.sweeps import custom
-from colour_ptas.tools.sweeps.grid import AnyPoint, grid_points
-from colour_ptas.tools.sweeps.local import usable_cores
+from colour_ptas.tools.decoders import custom
+from colour_ptas.tools.points.grid import AnyPoint, grid_points
+from colour_ptas.tools.runner.processes import usable_cores
 
 NOISE = ("bitflip",)
 

@@ -9,8 +9,7 @@ from colour_ptas.circuits import noise_name
 from colour_ptas.runtime.wording import counted
 from colour_ptas.tools.cli.files import check_not_an_input, input_name, read_text, replacing
 from colour_ptas.tools.cli.messages import naming, print_text, say
-from colour_ptas.tools.rare.records import WorstCaseRecord, distinct_records, holds_records, read_records
-from colour_ptas.tools.sweeps.rates import (
+from colour_ptas.tools.reports.rates import (
     NO_DISTANCE,
     Row,
     gather,
@@ -19,7 +18,9 @@ from colour_ptas.tools.sweeps.rates import (
     split_unplaced,
     split_weighted,
 )
-from colour_ptas.tools.sweeps.rows import Table, add_up, distinct_rows, read_table
+from colour_ptas.tools.results.reader import Results, add_up, read_results
+from colour_ptas.tools.results.records import RECORDS, WorstCaseRecord
+from colour_ptas.tools.results.rows import SINTER_CSV
 
 PLOT_FORMATS = ("png", "pdf", "svg")
 
@@ -93,7 +94,7 @@ def show_report(
 ) -> None:
     """Print the tables, and write the plot if it has a path. Rows with ``outdated`` ids are set apart."""
     # Imported here, so that a sweep does not wait for SciPy and Matplotlib before it starts.
-    from colour_ptas.tools.sweeps.table import earlier_text, report_text, worst_case_text
+    from colour_ptas.tools.reports.table import earlier_text, report_text, worst_case_text
 
     stats, earlier = split_earlier(stats, outdated)
     rates = gather(stats, per_round=per_round)
@@ -109,7 +110,7 @@ def show_report(
     parts = report_text(rates, time_at), worst_case_text(searches), earlier_text(earlier, per_round=per_round)
     print_text("\n\n".join(filter(None, parts)))
     if plot is not None:
-        from colour_ptas.tools.sweeps.plots import report_figure
+        from colour_ptas.tools.reports.plots import report_figure
 
         figure = report_figure(rates, time_at=time_at, curves=curves)
         with replacing(plot) as file:
@@ -136,29 +137,34 @@ def check_plot_path(path: str, *inputs: str) -> None:
 
 
 def _read(paths: list[str]) -> list[Row]:
-    counts: list[list[Row]] = []
-    records: list[list[Row]] = []
-    seen: list[tuple[str, Table]] = []
+    files: list[tuple[str, Results]] = []
     for path in paths:
         name, text = input_name(path), read_text(path)
         with naming(name):
-            read, runs = (read_records, records) if holds_records(text) else (read_table, counts)
-            table = read(text)
-            for earlier, other in seen:
-                # Equal totals from other rows, as `sinter combine` writes them, show no repeated batch.
-                is_copy = any(run in other.runs for run in table.runs if run)
-                if other.stats and other.stats == table.stats and read is read_table and not is_copy:
+            results = read_results(text)
+            for earlier, other in files:
+                if _would_count_twice(results, other):
                     raise ValueError(f"It holds the same results as {earlier}, which would count twice.")
-        if table.torn.strip():
+        if results.torn.strip():
             say(f"warning: {name}: The last line is unfinished, and is left out.")
-        seen.append((name, table))
-        runs += table.runs
-    batches = [*distinct_rows(counts), *distinct_records(records)]
+        files.append((name, results))
+    batches, lines = [], 0
+    for file_format in SINTER_CSV, RECORDS:
+        sections = [rows for _, file in files if file.file_format is file_format for rows in file.sections]
+        batches += file_format.without_repeats(sections)
+        lines += sum(map(len, sections))
     if not batches:
-        raise ValueError(f"{', '.join(name for name, _ in seen)}: There are no rows under the header.")
-    if repeats := sum(map(len, counts + records)) - len(batches):
+        raise ValueError(f"{', '.join(name for name, _ in files)}: There are no rows under the header.")
+    if repeats := lines - len(batches):
         say(f"warning: Repeated batches are counted once, which leaves out {counted(repeats, 'line')}.")
     return add_up(batches)
+
+
+def _would_count_twice(results: Results, other: Results) -> bool:
+    """Equal totals from other rows, as `sinter combine` writes them, show no repeated batch to leave out."""
+    if results.file_format is not SINTER_CSV or not results.totals or results.totals != other.totals:
+        return False
+    return not any(section in other.sections for section in results.sections if section)
 
 
 def _as_rows_spell(noises: list[str], stats: list[Row]) -> list[str]:

@@ -10,11 +10,12 @@ import stim
 from colour_ptas.circuits import NOISES, PHENOMENOLOGICAL, noise_name
 from colour_ptas.tools.cli.files import input_name, parse, read_stim_text, read_text
 from colour_ptas.tools.cli.messages import naming
-from colour_ptas.tools.rare.records import Case, WorstCaseRecord, read_records
-from colour_ptas.tools.sweeps.grid import AnyPoint, FilePoint, round_as_stim
-from colour_ptas.tools.sweeps.rates import NO_DISTANCE, point_of, terms_of
-from colour_ptas.tools.sweeps.refusals import early_refusal
-from colour_ptas.tools.sweeps.task_ids import rare_ids
+from colour_ptas.tools.points.grid import AnyPoint, FilePoint, round_as_stim
+from colour_ptas.tools.points.refusals import early_refusal
+from colour_ptas.tools.points.task_ids import rare_ids
+from colour_ptas.tools.reports.rates import NO_DISTANCE, point_of, terms_of
+from colour_ptas.tools.results.reader import read_results
+from colour_ptas.tools.results.records import RECORDS, Case, WorstCaseRecord
 
 _LISTED = 6
 _ID_DIGITS = 8
@@ -50,7 +51,8 @@ def read_case(args: argparse.Namespace, circuit_path: str | None) -> tuple[stim.
     )
     text = read_text(args.worst_case)
     with naming(input_name(args.worst_case)):
-        stored = [row for row in read_records(text).stats.values() if isinstance(row, WorstCaseRecord)]
+        totals = read_results(text, RECORDS).totals.values()
+        stored = [row for row in totals if isinstance(row, WorstCaseRecord)]
         if not stored:
             raise ValueError("It holds no worst case. Make some with colour-ptas worst_case.")
         row = _pick(stored, args, circuit)

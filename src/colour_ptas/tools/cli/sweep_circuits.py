@@ -11,7 +11,7 @@ import sinter
 import stim
 
 from colour_ptas.tools.cli.files import error_model, input_name, parse, read_stim_text
-from colour_ptas.tools.sweeps.grid import AnyPoint, FilePoint, sinter_model
+from colour_ptas.tools.points.grid import AnyPoint, FilePoint, sinter_model
 
 
 def file_points(decoders: Sequence[str], paths: Sequence[str]) -> list[FilePoint]:

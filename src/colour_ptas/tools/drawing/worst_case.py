@@ -11,7 +11,7 @@ from colour_ptas.model.error_lines import circuit_dem
 from colour_ptas.runtime.wording import counted
 from colour_ptas.tools.drawing.shot import draw_correction, find_lattice, mechanisms_of
 from colour_ptas.tools.rare.class_weights import ClassWeights
-from colour_ptas.tools.rare.records import Case
+from colour_ptas.tools.results.records import Case
 
 
 def draw_worst_case(circuit: stim.Circuit, decoder: str, case: Case, title: str | None) -> Figure:

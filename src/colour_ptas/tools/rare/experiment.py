@@ -18,9 +18,15 @@ from colour_ptas.model import Model
 from colour_ptas.model.error_lines import circuit_dem
 from colour_ptas.model.shots import pack, unpack
 from colour_ptas.model.tally import total_flips
-from colour_ptas.tools.sweeps.decoding import CheckedDecoder, can_decode, can_sample, warn_of_ignored_errors
-from colour_ptas.tools.sweeps.grid import find_decoder, sinter_model
-from colour_ptas.tools.sweeps.sampling import LARGEST_CALL
+from colour_ptas.tools.decoders.checked import (
+    LARGEST_CALL,
+    CheckedDecoder,
+    can_decode,
+    can_sample,
+    warn_of_ignored_errors,
+)
+from colour_ptas.tools.decoders.lookup import find_decoder
+from colour_ptas.tools.points.grid import sinter_model
 
 Source: TypeAlias = stim.Circuit | stim.DetectorErrorModel
 Bits = NDArray[np.bool_]

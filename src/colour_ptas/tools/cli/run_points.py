@@ -1,0 +1,88 @@
+"""Run the points of ``sweep``, ``estimate`` or ``worst_case``, on this machine or on Dask."""
+
+import argparse
+import contextlib
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from colour_ptas.tools.cli import grid_flags
+from colour_ptas.tools.cli.messages import say, show_warning
+from colour_ptas.tools.cli.report import show_report
+from colour_ptas.tools.cli.sweep_circuits import named_as_stored
+from colour_ptas.tools.decoders.checked import warn_of_ignored_errors
+from colour_ptas.tools.points.grid import AnyPoint, Point, Quota, outdated_ids
+from colour_ptas.tools.points.refusals import early_refusal
+from colour_ptas.tools.results.ledger import open_ledger
+from colour_ptas.tools.results.records import RECORDS
+from colour_ptas.tools.runner.batches import Setback
+from colour_ptas.tools.runner.cluster import cluster_pool
+from colour_ptas.tools.runner.job import Job
+from colour_ptas.tools.runner.loop import Pool, run_jobs
+from colour_ptas.tools.runner.processes import process_pool
+from colour_ptas.tools.runner.progress import ProgressBar
+
+_NONE_FINISHED = "No point of the sweep could be finished."
+
+
+class Finished(NamedTuple):
+    """A run that is over."""
+
+    status: int
+    jobs: list[Job]
+    totals: list[Any]  # of every id in the file
+
+    def report(self, plot: str | None) -> None:
+        """Report on everything in the file. Rows from another version of a circuit are set apart."""
+        keys = {job.key for job in self.jobs}
+        others = [row for row in self.totals if row.strong_id not in keys]
+        outdated = outdated_ids(others, [job.point for job in self.jobs], self.jobs[0].is_of)
+        show_report(self.totals, plot, outdated=outdated)
+
+
+def run_points(args: argparse.Namespace, job_type: type[Job], quota: Quota) -> Finished:
+    processes, rare = grid_flags.processes(args), job_type.file_format is RECORDS
+    if rare and args.out.lower().endswith(".csv"):
+        raise ValueError(
+            f"{args.out}: These results are no counts, and do not go in a CSV. Use a .jsonl file."
+        )
+    wanted = grid_flags.points(args)
+    points = _worth_building(wanted, rare=rare)
+    with contextlib.ExitStack() as stack:
+        cluster = stack.enter_context(cluster_pool(args.scheduler)) if args.scheduler else None
+        ledger = stack.enter_context(open_ledger(args.out, job_type.file_format))
+        bar = stack.enter_context(contextlib.closing(ProgressBar(len(points), quiet=args.quiet)))
+        jobs = []
+        for point in named_as_stored(points, ledger.totals.values()):
+            task = point.task()
+            warn_of_ignored_errors(point.decoder, task.detector_error_model)
+            jobs.append(job_type(point, task, quota, ledger))
+            bar.update(jobs[-1])
+        pool: Pool = cluster or stack.enter_context(process_pool(processes, show_warning))
+        setbacks: dict[Job, Setback] = {}
+        for job in run_jobs(pool, jobs):
+            if job and job.setback and job not in setbacks:
+                setbacks[job] = job.setback
+                _say_given_up(job.point, job.setback)
+            bar.update(job)
+    if not (complete := len(jobs) - len(setbacks)):
+        raise ValueError(_NONE_FINISHED)
+    if not args.quiet or complete < len(wanted):
+        say(f"{complete} of {len(wanted)} points are complete in {args.out}.")
+    a_decoder_broke = any(not setback.refused for setback in setbacks.values())
+    return Finished(int(a_decoder_broke), jobs, list(ledger.totals.values()))
+
+
+def _worth_building(points: Sequence[AnyPoint], *, rare: bool) -> list[AnyPoint]:
+    kept = []
+    for point in points:
+        if isinstance(point, Point) and (reason := early_refusal(point, rare=rare)):
+            _say_given_up(point, Setback(reason, refused=True))
+        else:
+            kept.append(point)
+    if not kept:
+        raise ValueError(_NONE_FINISHED)
+    return kept
+
+
+def _say_given_up(point: AnyPoint, setback: Setback) -> None:
+    say(f"{'Skipped' if setback.refused else 'error: Gave up'} {point}: {setback.reason}")

@@ -1,0 +1,52 @@
+"""Refusals that follow from a grid point's numbers, and so need not wait for its circuit and model."""
+
+from colour_ptas.ladder.options import NAMED_OPTIONS, Offsets, Options
+from colour_ptas.methods.dp.plan import MAX_COLUMNS
+from colour_ptas.tools.points.grid import Point
+
+# The planner finds no plan over the logical classes past these distances. More rounds only widen a model.
+EXACT_REACH = {"bitflip": 35, "depolarising": 17, "phenomenological": 35}
+
+
+def early_refusal(point: Point, *, rare: bool) -> str | None:
+    """Return why the point cannot be run, or None if only building it can tell."""
+    options = NAMED_OPTIONS.get(point.decoder, Options())
+    if (rare or (options.maximum_likelihood and not options.approximate)) and (
+        reason := _past_exact_dp(point)
+    ):
+        if rare:
+            return (
+                f"Rare failures are drawn by the exact DP over all logical classes, which {reason}. "
+                "Plain sampling, as in colour-ptas sweep, takes larger models."
+            )
+        return f"Maximum likelihood needs the exact DP, which {reason}. Use ptas-approx-ml or ptas."
+    if options.approximate and (point.rounds or 1) > 1 and (reason := _past_exact_dp(point)):
+        return f"Noisy rounds are not planar, and the exact DP {reason}. Use ptas."
+    if (point.rounds or 1) > 1 and (options.portals or point.decoder in ("restriction", "concat-mwpm")):
+        return "This decoder needs perfect measurements, and the rounds are noisy. Use ptas."
+    if options.portals:
+        return _past_scheme(point, options.portals, options.offsets)
+    return None
+
+
+def _past_exact_dp(point: Point) -> str | None:
+    if point.distance > (reach := EXACT_REACH[point.noise]):
+        return f"does not fit past distance {reach} under {point.noise} noise"
+    qubits = (3 * point.distance**2 + 1) // 4
+    if point.rounds and (errors := qubits * point.rounds + qubits // 2 * (point.rounds - 1)) > MAX_COLUMNS:
+        return f"takes {MAX_COLUMNS:,} linked errors, not {errors:,}"
+    return None
+
+
+def _past_scheme(point: Point, portals: int, offsets: Offsets) -> str | None:
+    # The scheme's modules load SciPy and Numba, which most sweeps do not need in this process.
+    from colour_ptas.scheme.offsets import count_offsets
+    from colour_ptas.scheme.parameters import box_side
+    from colour_ptas.scheme.reach import reach
+
+    if point.noise == "depolarising":
+        return "portals needs uncoupled triangles, but this model has Y errors, which couple them. Use ptas."
+    limit = reach(portals, count_offsets(box_side(point.distance), offsets))
+    if point.distance > limit:
+        return f"With portals={portals}, the DP does not fit past distance {limit}. Use ptas."
+    return None

@@ -1,0 +1,1 @@
+"""The tables, threshold fits and plots that are made from results."""

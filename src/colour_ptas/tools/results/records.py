@@ -1,0 +1,235 @@
+"""The results of ``estimate`` and ``worst_case``, as JSON Lines. docs/rare-failures.md gives the format."""
+
+import dataclasses
+import json
+import math
+import re
+from collections.abc import Callable, Iterable
+from typing import Any, ClassVar, NamedTuple, Self, TypeAlias
+
+from colour_ptas.tools.rare.tally import Tally
+from colour_ptas.tools.results.formats import Format, Header, Unfinished, quote
+
+FORMAT_NAME, VERSION = "colour-ptas rare failures", 1
+HEADER = json.dumps({"format": FORMAT_NAME, "version": VERSION})
+
+
+@dataclasses.dataclass(frozen=True)
+class Record:
+    """Batches of one point. Its members are named as in `sinter.TaskStats`, for the report."""
+
+    kind: ClassVar[str]
+    task_id: str
+    decoder: str
+    json_metadata: Any
+    seconds: float
+
+    @property
+    def strong_id(self) -> str:
+        return f"{self.task_id}:{self.kind}"
+
+
+@dataclasses.dataclass(frozen=True)
+class EstimateRecord(Record):
+    kind = "estimate"
+    tally: Tally
+
+    @property
+    def shots(self) -> int:
+        """What counts towards ``--max_shots``."""
+        return self.tally.shots + self.tally.left_out_shots
+
+    @property
+    def errors(self) -> float:
+        """What counts towards ``--max_errors``."""
+        return self.tally.effective_failures
+
+    def __add__(self, other: Self) -> Self:
+        return dataclasses.replace(self, seconds=self.seconds + other.seconds, tally=self.tally + other.tally)
+
+
+class Case(NamedTuple):
+    """Errors that a decoder gets wrong: indices of error lines, and of observables predicted to flip."""
+
+    errors: list[int]
+    prediction: list[int]
+    value: float  # their weight, or their ratio
+
+
+@dataclasses.dataclass(frozen=True)
+class WorstCaseRecord(Record):
+    """Both cases are None if no failure was found."""
+
+    kind = "worst_case"
+    errors: ClassVar[int] = 0  # a search has no --max_errors
+    shots: int
+    lightest: Case | None
+    largest_ratio: Case | None
+    covered_weights: tuple[int, ...] = ()
+
+    def __add__(self, other: Self) -> Self:
+        lightest = [case for case in (self.lightest, other.lightest) if case]
+        largest = [case for case in (self.largest_ratio, other.largest_ratio) if case]
+        return dataclasses.replace(
+            self,
+            seconds=self.seconds + other.seconds,
+            shots=self.shots + other.shots,
+            lightest=min(lightest, key=lambda case: case.value, default=None),
+            largest_ratio=max(largest, key=lambda case: case.value, default=None),
+            covered_weights=max(self.covered_weights, other.covered_weights),
+        )
+
+
+AnyRecord: TypeAlias = EstimateRecord | WorstCaseRecord
+
+
+def format_record(record: AnyRecord) -> str:
+    fields = {"kind": record.kind, "id": record.task_id, "decoder": record.decoder}
+    fields |= {"metadata": record.json_metadata, "seconds": round(record.seconds, 6)}  # type: ignore[dict-item]
+    if isinstance(record, EstimateRecord):
+        found = dataclasses.asdict(record.tally)
+        del found["left_out_shots"]  # only a sum of batches has any
+    else:
+        found = {
+            "shots": record.shots,
+            "lightest": _stored(record.lightest, "weight"),
+            "largest_ratio": _stored(record.largest_ratio, "ratio"),
+            "covered_weights": record.covered_weights,
+        }
+    if not found["covered_weights"]:
+        found = {name: found[name] for name in found if name not in ("covered_weights", "light_failures")}
+    return json.dumps(fields | found) + "\n"
+
+
+def _without_repeats(sections: Iterable[list[AnyRecord]]) -> list[AnyRecord]:
+    """Leave out repeated batches. Two real ones differ in their weights, or in their microseconds."""
+    return list({repr(record): record for section in sections for record in section}.values())
+
+
+def _stored(case: Case | None, name: str) -> dict[str, Any] | None:
+    if case is None:
+        return None
+    # JSON has no infinity.
+    return {
+        "errors": case.errors,
+        "prediction": case.prediction,
+        name: case.value if case.value < math.inf else "inf",
+    }
+
+
+def _json_object(line: str) -> dict[str, Any] | None:
+    try:
+        fields = json.loads(line.strip("\ufeff \t\xa0"))
+    except (ValueError, RecursionError):
+        return None
+    return fields if isinstance(fields, dict) else None
+
+
+def _is_header(line: str) -> bool:
+    return '"format"' in line and "format" in (_json_object(line) or {})
+
+
+def _read_header(line: str) -> Header:
+    if (fields := _json_object(line)) is None or fields.get("format") != FORMAT_NAME:
+        raise ValueError(
+            f"This is not a file of rare failures: it has {quote(line)} in place of the line {HEADER}."
+        )
+    version = _field(fields, "version", "a number, 1 or more", lambda value: _is_number(value) and value >= 1)
+    if version != VERSION:
+        raise ValueError(
+            f"It has format version {version}, and this release reads version {VERSION}. "
+            "A newer colour-ptas may read it."
+        )
+    return Header(_read_record)
+
+
+def _read_record(line: str) -> AnyRecord:
+    if (fields := _json_object(line)) is None:
+        raise Unfinished(f"It is not a JSON object: {quote(line)}.")
+    kinds = EstimateRecord.kind, WorstCaseRecord.kind
+    kind = _field(fields, "kind", " or ".join(kinds), lambda value: value in kinds)
+    task_id, decoder = (
+        _field(fields, name, "some text", lambda value: isinstance(value, str) and bool(value))
+        for name in ("id", "decoder")
+    )
+    point = task_id, decoder, _field(fields, "metadata", "", lambda _: True), _number(fields, "seconds")
+    shots = _field(fields, "shots", "a whole number above 0", lambda value: _is_count(value) and value > 0)
+    covered = _covered_weights(fields)
+    if kind == WorstCaseRecord.kind:
+        cases = _case(fields, "lightest", "weight"), _case(fields, "largest_ratio", "ratio")
+        if cases.count(None) == 1:
+            raise ValueError("Only one of lightest and largest_ratio is null.")
+        return WorstCaseRecord(*point, shots, *cases, covered)
+    failures = _field(
+        fields, "failures", "a count up to shots", lambda value: _is_count(value) and value <= shots
+    )
+    total, norm, unseen = (_number(fields, name) for name in ("weight_sum", "weight_norm", "unseen_norm"))
+    light = _field(fields, "light_failures", "a count", _is_count) if covered else 0
+    tally = Tally(shots, failures, total, norm, unseen, covered, light)
+    slack = 1 + 1e-9
+    if not tally.weight_norm / slack <= tally.weight_sum <= tally.weight_norm * math.sqrt(failures) * slack:
+        raise ValueError(f"No {failures} weights have this weight_sum and weight_norm.")
+    return EstimateRecord(*point, tally)
+
+
+def _covered_weights(fields: dict[str, Any]) -> tuple[int, ...]:
+    def counts_up(value: Any) -> bool:
+        return isinstance(value, list) and all(map(_is_count, value)) and value == list(range(len(value)))
+
+    if "covered_weights" not in fields:
+        return ()
+    return tuple(_field(fields, "covered_weights", "a list that counts up from 0", counts_up))
+
+
+def _case(fields: dict[str, Any], name: str, measure: str) -> Case | None:
+    case = _field(fields, name, "an object or null", lambda value: value is None or isinstance(value, dict))
+    if case is None:
+        return None
+    errors, prediction = (
+        _field(case, key, "a list of distinct indices", _are_indices) for key in ("errors", "prediction")
+    )
+    return Case(errors, prediction, math.inf if case.get(measure) == "inf" else _number(case, measure))
+
+
+def _field(fields: dict[str, Any], name: str, meaning: str, is_valid: Callable[[Any], bool]) -> Any:
+    if name not in fields:
+        raise ValueError(f"It has no {name}.")
+    if not is_valid(fields[name]):
+        raise ValueError(f"{name} must be {meaning}, not {_described(fields[name])}.")
+    return fields[name]
+
+
+def _described(value: Any) -> str:
+    """Name the type where a value would look right without it, as "5" and 5.0 do for a count."""
+    if isinstance(value, str):
+        return f"the text {quote(value)}"
+    written = quote(json.dumps(value))[1:-1]
+    return f"the decimal {written}" if isinstance(value, float) and value.is_integer() else written
+
+
+def _number(fields: dict[str, Any], name: str) -> float:
+    return float(_field(fields, name, "a number, 0 or more", _is_number))
+
+
+def _is_number(value: Any) -> bool:
+    return type(value) in (int, float) and 0 <= value < 1e300
+
+
+def _are_indices(value: Any) -> bool:
+    return isinstance(value, list) and all(map(_is_count, value)) and len(set(value)) == len(value)
+
+
+def _is_count(value: Any) -> bool:
+    return type(value) is int and 0 <= value < 10**18
+
+
+RECORDS = Format(
+    name="a file of rare failures",
+    header=HEADER,
+    marker=b'"format"',
+    row_start=re.compile(r"\s*\{"),
+    is_header=_is_header,
+    read_header=_read_header,
+    format_row=format_record,
+    without_repeats=_without_repeats,
+)

@@ -1,0 +1,85 @@
+"""What a worker runs: one batch of one point, on a decoder that it keeps compiled."""
+
+import threading
+import time
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import sinter
+
+from colour_ptas.tools.decoders.checked import AnyDecoder, describe_error
+from colour_ptas.tools.decoders.lookup import load_decoder
+from colour_ptas.tools.points.grid import AnyPoint
+from colour_ptas.tools.points.task_ids import portable_id
+
+BATCH_SECONDS = 2.0
+
+
+class Assignment(NamedTuple):
+    """What is sent to a worker, to ask for one batch."""
+
+    point: AnyPoint
+    portable_id: str  # of the task that the command built for the point
+    set_up: Callable[[AnyDecoder, sinter.Task], Any]
+    work: Callable[[Any], Iterator[Any]]  # takes what was set up, and yields its total after each step
+    shots: int  # how many of the point's shots are set aside for this batch
+
+
+class Setback(NamedTuple):
+    """Why a point was given up."""
+
+    reason: str
+    refused: bool  # the decoder turned the model down, as opposed to breaking
+
+
+class Outcome(NamedTuple):
+    """What comes back. A batch that met a setback keeps its earlier steps. One that was lost has neither."""
+
+    total: Any = None
+    setback: Setback | None = None
+
+
+# A thread takes one out while it works, so no two share a decoder's tables or a random stream.
+_idle: list[tuple[object, Any]] = []
+_lock = threading.Lock()
+
+
+def run_batch(assignment: Assignment, keep: int) -> Outcome:
+    """Work until done, or for a few seconds. At most ``keep`` idle decoders stay for later batches."""
+    key = assignment.set_up, assignment.portable_id, assignment.point.origin
+    compiled, total = _take(key), None
+    try:
+        if compiled is None:
+            compiled = _set_up(assignment)
+        steps, deadline = assignment.work(compiled), time.monotonic() + BATCH_SECONDS
+        for total in steps:  # noqa: B007
+            if time.monotonic() >= deadline:
+                break
+    except KeyboardInterrupt:
+        raise
+    except BaseException as error:  # A panic in Rust is no `Exception`.
+        refused = compiled is None and isinstance(error, ValueError)
+        reason = str(error) if refused else describe_error(error)
+        return Outcome(total, Setback(" ".join(reason.split())[:600], refused))
+    with _lock:
+        _idle.append((key, compiled))
+        del _idle[:-keep]
+    return Outcome(total)
+
+
+def _set_up(assignment: Assignment) -> Any:
+    point = assignment.point
+    if portable_id(task := point.task()) != assignment.portable_id:
+        raise RuntimeError(
+            "A worker builds a different circuit or model. "
+            "Install the same versions of colour-ptas and stim on every machine."
+        )
+    return assignment.set_up(load_decoder(point.decoder, point.origin), task)
+
+
+def _take(key: object) -> Any:
+    with _lock:
+        for index, (known, _) in enumerate(_idle):
+            if known == key:
+                return _idle.pop(index)[1]
+    return None

@@ -1,0 +1,96 @@
+"""The work on one point: how much is left, how it is cut into batches, and where their results go."""
+
+import abc
+import math
+from collections.abc import Callable, Iterator
+from typing import Any, ClassVar
+
+import sinter
+
+from colour_ptas.tools.decoders.checked import AnyDecoder
+from colour_ptas.tools.points.grid import AnyPoint, Quota
+from colour_ptas.tools.points.task_ids import portable_id
+from colour_ptas.tools.results.formats import Format
+from colour_ptas.tools.results.ledger import Ledger
+from colour_ptas.tools.runner.batches import BATCH_SECONDS, Assignment, Outcome, Setback
+
+
+class Job(abc.ABC):
+    """Each command has a subclass. The ledger alone holds what is done, from this run and earlier ones.
+
+    Attributes:
+        key: The strong id of the point's rows. Another platform or version may have made it in another way.
+        running: How many of its batches are with workers.
+        setback: Why it was given up, if it was.
+    """
+
+    file_format: ClassVar[Format]
+    first_batch_shots: ClassVar[int]
+    step_shots: ClassVar[int]  # A batch takes a whole number of these, unless it is the last.
+    growth: ClassVar[float]  # A batch has at most this many times the shots of the one before.
+
+    def __init__(self, point: AnyPoint, task: sinter.Task, quota: Quota, ledger: Ledger) -> None:
+        self.point, self.quota, self._ledger = point, quota, ledger
+        self._portable_id = portable_id(task)
+        self.key = self._key_to_resume(task, ledger.rows_labelled_as(task))
+        self.running = 0
+        self.setback: Setback | None = None
+        self._promised_shots = 0  # to the batches that are running
+        self._batch_shots: float = self.first_batch_shots
+
+    @property
+    def total(self) -> Any:
+        """The sum of the point's rows, or None if it has none."""
+        return self._ledger.totals.get(self.key)
+
+    @property
+    def left(self) -> Quota:
+        return self.quota.left_after(self.total) if self.total else self.quota
+
+    @property
+    def is_open(self) -> bool:
+        """Whether it can start another batch now."""
+        left = self.left
+        return not self.setback and not left.is_met and left.shots > self._promised_shots
+
+    def start_batch(self, sharers: int) -> Assignment:
+        """Set aside no more than a fair share, given that this many workers may join in."""
+        self.running += 1
+        left, sharers = self.left, max(sharers, self.running)
+        steps = math.ceil(min(self._batch_shots, left.shots / sharers) / self.step_shots)
+        shots = min(steps * self.step_shots, left.shots - self._promised_shots)
+        work, shots = self._work(Quota(shots, math.ceil(left.errors / sharers)))
+        self._promised_shots += shots
+        return Assignment(self.point, self._portable_id, self.set_up, work, shots)
+
+    def end_batch(self, assignment: Assignment, outcome: Outcome) -> None:
+        """Save what a batch did. Shots that it did not take, as when it was lost, go to later batches."""
+        self.running -= 1
+        self._promised_shots -= assignment.shots
+        self.setback = self.setback or outcome.setback
+        if outcome.total is not None and (row := self._row(outcome.total)):
+            self._ledger.add(row)
+            affordable = BATCH_SECONDS * row.shots / max(row.seconds, 1e-9)
+            self._batch_shots = min(affordable, self.growth * self._batch_shots)
+
+    @staticmethod
+    @abc.abstractmethod
+    def is_of(row: Any, task: sinter.Task) -> bool:
+        """Whether a stored row is from this task, on any platform."""
+
+    @staticmethod
+    @abc.abstractmethod
+    def set_up(decoder: AnyDecoder, task: sinter.Task) -> Any:
+        """Compile what a worker keeps between the point's batches."""
+
+    @abc.abstractmethod
+    def _key_to_resume(self, task: sinter.Task, stored: list[Any]) -> str:
+        """``stored`` has the file's rows with the task's decoder and metadata."""
+
+    @abc.abstractmethod
+    def _work(self, share: Quota) -> tuple[Callable[[Any], Iterator[Any]], int]:
+        """Return an assignment's ``work``, which must pickle, and its ``shots``."""
+
+    @abc.abstractmethod
+    def _row(self, total: Any) -> Any:
+        """Return the row to store for what a batch sent back, if there is one."""

@@ -1,0 +1,70 @@
+"""Keep a pool of workers busy with the batches of some jobs. Only this process sees results, once each."""
+
+import collections
+import math
+import queue
+import time
+from collections.abc import Iterator, Sequence
+from typing import Any, Protocol
+
+from colour_ptas.tools.runner.batches import Assignment, Outcome
+from colour_ptas.tools.runner.job import Job
+
+_POLL_SECONDS = 0.5
+
+
+class Pool(Protocol):
+    def threads(self) -> dict[str, int]:
+        """Return how many batches each worker can run at once. Workers may come and go."""
+
+    def submit(self, worker: str, assignment: Assignment, keep: int) -> Any:
+        """Have the worker call `run_batch`. Return a future, with ``add_done_callback``."""
+
+    def outcome(self, future: Any) -> Outcome:
+        """Fetch what a finished batch sent back."""
+
+
+def run_jobs(pool: Pool, jobs: Sequence[Job]) -> Iterator[Job | None]:
+    """Yield a job whenever one of its batches has been saved or has failed, and None while waiting."""
+    waiting = collections.deque(job for job in jobs if job.is_open)
+    started: list[Job] = []
+    running: dict[Any, tuple[Job, Assignment, str]] = {}
+    finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    busy: collections.Counter[str] = collections.Counter()
+    last_jobs: dict[str, list[Job]] = collections.defaultdict(list)
+    threads: dict[str, int] = {}
+    next_census = 0.0
+    while waiting or started:
+        if time.monotonic() >= next_census:
+            threads = pool.threads()
+            next_census = time.monotonic() + _POLL_SECONDS
+        sharers = math.ceil(sum(threads.values()) / (len(waiting) + len(started)))
+        for worker, count in threads.items():
+            while busy[worker] < count and (job := _choose(last_jobs[worker], waiting, started)):
+                assignment = job.start_batch(sharers)
+                future = pool.submit(worker, assignment, count)
+                running[future] = job, assignment, worker
+                busy[worker] += 1
+                future.add_done_callback(finished.put)
+        try:
+            future = finished.get(timeout=_POLL_SECONDS)
+        except queue.Empty:
+            yield None
+            continue
+        job, assignment, worker = running.pop(future)
+        job.end_batch(assignment, pool.outcome(future))
+        busy[worker] -= 1
+        last_jobs[worker].append(job)
+        started = [other for other in started if other.running or other.is_open]
+        yield job
+
+
+def _choose(last_jobs: list[Job], waiting: collections.deque[Job], started: list[Job]) -> Job | None:
+    """Prefer a job whose decoder the worker holds compiled, then a new one, then one with few workers."""
+    while last_jobs:
+        if (job := last_jobs.pop()).is_open:
+            return job
+    if waiting:
+        started.append(waiting.popleft())
+        return started[-1]
+    return min((job for job in started if job.is_open), key=lambda job: job.running, default=None)

@@ -1,1 +1,0 @@
-"""Sweeps over distances, probabilities and decoders, and the reports made from them."""
