@@ -11,7 +11,7 @@ import stim
 import colour_ptas
 from colour_ptas.tools.cli.chosen_decoders import chosen_decoders
 from colour_ptas.tools.decoders.custom import FLAG
-from colour_ptas.tools.points.grid import Point
+from colour_ptas.tools.points.grid import GridPoint
 from colour_ptas.tools.results.reader import read_results
 from colour_ptas.tools.runner.batches import run_batch
 
@@ -106,7 +106,7 @@ def test_custom_names_join_the_defaults_and_may_repeat_a_known_decoder():
 
 
 def test_a_worker_without_the_module_or_with_an_older_one_gives_no_shots():
-    point = Point("never", "bitflip", 3, 0.1, origin=chosen_decoders(None, ["mine:decoders"])["never"])
+    point = GridPoint("never", "bitflip", 3, 0.1, origin=chosen_decoders(None, ["mine:decoders"])["never"])
 
     def batch(**changes):
         changed = point._replace(origin=point.origin._replace(**changes))

@@ -92,7 +92,7 @@ def test_an_unfinished_last_line_is_left_out_with_a_warning(report):
         (CLEAN.replace("1000", "10", 1), "Line 2: 20 errors"),
         (CLEAN.replace("0.500", "nan", 1), "Line 2: seconds"),
         (CLEAN.replace("}", "", 1), "Line 2: json_metadata is not valid JSON"),
-        (CLEAN.replace(",ptas,", ",other,", 1), "Line 3: An earlier row has this strong_id"),
+        (CLEAN.replace(",ptas,", ",other,", 1), "Line 3: An earlier row has this id"),
     ],
 )
 def test_a_bad_file_gets_one_line_and_replaces_no_plot(report, tmp_path, data, cause):

@@ -10,8 +10,8 @@ from colour_ptas.tools.cli import files
 from colour_ptas.tools.cli.shot_formats import (
     FORMATS,
     TEXT_FORMATS,
-    Layout,
     Mismatch,
+    ShotLayout,
     encode_observables,
     read_shots,
 )
@@ -35,7 +35,7 @@ def random_bits(shots, width, density):
 def test_reads_what_stim_wrote(tmp_path, shot_format, detectors, observables, density):
     bits = random_bits(192 if shot_format == "ptb64" else 150, detectors + observables, density)
     path = stim_file(tmp_path / "shots", shot_format, bits[:, :detectors], bits[:, detectors:])
-    assert np.array_equal(read(path.read_bytes(), shot_format, Layout(detectors, observables)), bits)
+    assert np.array_equal(read(path.read_bytes(), shot_format, ShotLayout(detectors, observables)), bits)
 
 
 @pytest.mark.parametrize("shot_format", FORMATS)
@@ -54,7 +54,7 @@ def test_text_as_people_save_it(tmp_path, monkeypatch, shot_format, saved_as):
     bits = random_bits(100, 12, 0.15)
     bits[0], bits[-1] = False, True  # in hits, an empty shot is a blank line
     text = stim_file(tmp_path / "shots", shot_format, bits).read_text()
-    assert np.array_equal(read(SAVED_AS[saved_as](text), shot_format, Layout(12, 0)), bits)
+    assert np.array_equal(read(SAVED_AS[saved_as](text), shot_format, ShotLayout(12, 0)), bits)
 
 
 @pytest.mark.parametrize(
@@ -87,7 +87,7 @@ def test_text_as_people_save_it(tmp_path, monkeypatch, shot_format, saved_as):
 )
 def test_faults_are_placed_from_the_start_of_the_file(shot_format, data, message):
     with pytest.raises(Mismatch, match=message):
-        read(data, shot_format, Layout(9, 0))
+        read(data, shot_format, ShotLayout(9, 0))
 
 
 @pytest.mark.parametrize("shot_format", FORMATS)
@@ -99,7 +99,7 @@ def test_memory_does_not_grow_with_the_shots(tmp_path, monkeypatch, shot_format)
         file = io.BytesIO(block * blocks)
         tracemalloc.start()
         try:
-            assert sum(map(len, read_shots(file, shot_format, Layout(40, 0), 128))) == 256 * blocks
+            assert sum(map(len, read_shots(file, shot_format, ShotLayout(40, 0), 128))) == 256 * blocks
             return tracemalloc.get_traced_memory()[1]
         finally:
             tracemalloc.stop()

@@ -5,7 +5,7 @@ import pathlib
 
 import pytest
 
-from colour_ptas.tools.points.grid import Point
+from colour_ptas.tools.points.grid import GridPoint
 from colour_ptas.tools.points.task_ids import portable_id
 from colour_ptas.tools.results.records import HEADER, Case, WorstCaseRecord, format_record
 
@@ -13,11 +13,11 @@ from support.command_line import output, refusal
 
 DRAW = "draw", "--worst_case", "cases.jsonl", "--out", "case.svg"
 POINTS = [
-    Point("ptas", "bitflip", 3, 0.01),
-    Point("ptas", "bitflip", 3, 0.001),
-    Point("ptas", "depolarising", 3, 0.01),
-    Point("ptas", "phenomenological", 3, 0.02, 1),
-    Point("ptas", "phenomenological", 3, 0.02, 3),
+    GridPoint("ptas", "bitflip", 3, 0.01),
+    GridPoint("ptas", "bitflip", 3, 0.001),
+    GridPoint("ptas", "depolarising", 3, 0.01),
+    GridPoint("ptas", "phenomenological", 3, 0.02, 1),
+    GridPoint("ptas", "phenomenological", 3, 0.02, 3),
 ]
 
 

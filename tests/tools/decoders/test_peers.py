@@ -9,7 +9,7 @@ from packaging.requirements import Requirement
 
 from colour_ptas.tools.decoders.lookup import find_decoder
 from colour_ptas.tools.decoders.peers import installed_peers
-from colour_ptas.tools.points.grid import Point
+from colour_ptas.tools.points.grid import GridPoint
 
 PEERS = {
     "chromobius": "chromobius",
@@ -29,7 +29,7 @@ def test_a_peer_corrects_every_single_error_of_the_model_that_it_is_given(name, 
 
 
 def assert_corrects_single_errors(name, noise, discard_bytes=0):
-    dem = Point(name, noise, 5, 0.02).task().detector_error_model
+    dem = GridPoint(name, noise, 5, 0.02).task().detector_error_model
     singles = np.eye(dem.num_errors, dtype=bool)
     events, flips, _ = dem.compile_sampler().sample(
         len(singles), bit_packed=True, recorded_errors_to_replay=singles

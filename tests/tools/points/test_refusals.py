@@ -5,7 +5,7 @@ from colour_ptas.methods.dp.planner import find_plan
 from colour_ptas.model import Model
 from colour_ptas.tools.decoders.lookup import find_decoder
 from colour_ptas.tools.points import grid
-from colour_ptas.tools.points.grid import Point
+from colour_ptas.tools.points.grid import GridPoint
 from colour_ptas.tools.points.refusals import early_refusal
 
 from support.command_line import run
@@ -40,7 +40,7 @@ def test_a_hopeless_point_is_never_built(words, cause, tmp_path, monkeypatch):
     ("noise", "rounds"), [("depolarising", None), ("phenomenological", 1), ("phenomenological", 2)]
 )
 def test_early_refusals_are_those_of_the_decoders(decoder, noise, rounds):
-    point = Point(decoder, noise, 5, 0.05, rounds)
+    point = GridPoint(decoder, noise, 5, 0.05, rounds)
     try:
         find_decoder(decoder).compile_decoder_for_dem(dem=point.task().detector_error_model)
     except ValueError:
@@ -55,7 +55,7 @@ def test_the_documented_reach_is_the_last_distance_that_is_planned_and_let_throu
         model = Model.from_dem(point.task().detector_error_model)
         return find_plan(model.checks, model.flips)
 
-    last, past = (Point("ptas", noise, distance, 0.01) for distance in (reach, reach + 2))
+    last, past = (GridPoint("ptas", noise, distance, 0.01) for distance in (reach, reach + 2))
     assert plan(last).additions <= MAX_ADDITIONS
     assert early_refusal(last, rare=True) is None
     with pytest.raises(TooWide):

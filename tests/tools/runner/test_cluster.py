@@ -12,7 +12,7 @@ import pytest
 import sinter
 
 from colour_ptas.tools.cli import main
-from colour_ptas.tools.points.grid import Point
+from colour_ptas.tools.points.grid import GridPoint
 from colour_ptas.tools.results.ledger import open_ledger
 from colour_ptas.tools.results.reader import read_results
 from colour_ptas.tools.runner import batches, cluster
@@ -26,7 +26,7 @@ from support.platforms import print_models_with
 distributed = pytest.importorskip("distributed")
 dask = pytest.importorskip("dask")
 
-POINT = Point("restriction", "bitflip", 5, 0.1)
+POINT = GridPoint("restriction", "bitflip", 5, 0.1)
 FLAGS = ["--decoders", "restriction", "--distances", "5", "--probabilities", "0.1", "--max_errors", "1e12"]
 
 
@@ -59,11 +59,11 @@ def test_local_and_cluster_runs_resume_each_other_with_fresh_shots(client):
         (total,) = sinter.read_stats_from_csv_files("sweep.csv")
         assert (total.strong_id, total.shots) == (POINT.task().strong_id(), 5001 * step)
 
-    # Each of these restarts submits exactly the same call.
+    # Each of these restarts submits exactly the same call, for the first 512 of its shots.
     for step in range(1, 7):
         assert main(["sweep", *FLAGS, "--max_shots", str(1000 * step), "--out", "b.csv", *on_cluster]) == 0
     with open("b.csv") as file:
-        errors = [int(row[1]) for row in list(csv.reader(file))[1:]]
+        errors = [int(row[1]) for row in list(csv.reader(file))[1:] if int(row[0]) == 512]
     assert len(errors) == 6
     assert len(set(errors)) > 2
 
@@ -154,7 +154,7 @@ def test_threads_reuse_compiled_decoders_but_never_share_one(monkeypatch):
             self.in_use.release()
             return sinter.AnonTaskStats(shots=shots)
 
-    monkeypatch.setattr(batches, "_idle", [])
+    monkeypatch.setattr(batches, "_spare", [])
     assignment = first_assignment(POINT, 10)._replace(set_up=Watched)
     with concurrent.futures.ThreadPoolExecutor(2) as pool:
         results = list(pool.map(lambda _: batches.run_batch(assignment, keep=2).total, range(8)))

@@ -11,7 +11,7 @@ import sinter
 from colour_ptas.circuits import code_capacity_circuit
 from colour_ptas.tools.cli import main
 from colour_ptas.tools.decoders.sampling import TaskSampler
-from colour_ptas.tools.points.grid import Point, grid_points
+from colour_ptas.tools.points.grid import GridPoint, grid_points
 from colour_ptas.tools.runner.batches import run_batch
 
 from support.command_line import is_gone, wait_until
@@ -114,7 +114,7 @@ def test_a_decoder_that_breaks_keeps_its_real_shots_and_spares_the_rest(capfd):
 
 
 def test_a_batch_keeps_the_shots_from_before_its_decoder_broke():
-    assignment = first_assignment(Point("ptas", "bitflip", 3, 0.1), 1024)
+    assignment = first_assignment(GridPoint("ptas", "bitflip", 3, 0.1), 1024)
     decoder = Flaky("raises")
     decoder.calls = 1
     total, setback = run_batch(assignment._replace(set_up=lambda _, task: TaskSampler(decoder, task)), keep=1)

@@ -5,14 +5,14 @@ import concurrent.futures
 import pytest
 import sinter
 
-from colour_ptas.tools.points.grid import Point
+from colour_ptas.tools.points.grid import GridPoint
 from colour_ptas.tools.results.ledger import open_ledger
 from colour_ptas.tools.runner.batches import Outcome
 from colour_ptas.tools.runner.loop import run_jobs
 
 from support.jobs import sweep_job
 
-POINTS = [Point("restriction", "bitflip", 3, p) for p in (0.1, 0.2, 0.3)]
+POINTS = [GridPoint("restriction", "bitflip", 3, p) for p in (0.1, 0.2, 0.3)]
 
 
 class InstantSampler:

@@ -10,7 +10,7 @@ import numpy as np
 
 from colour_ptas.tools.cli import decoding, shot_input
 from colour_ptas.tools.cli.files import input_name, replacing
-from colour_ptas.tools.cli.shot_formats import Bits, Layout
+from colour_ptas.tools.cli.shot_formats import Bits, ShotLayout
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -42,10 +42,10 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _beside_obs_in(
-    pairs: Iterator[tuple[Bits, Bits]], args: argparse.Namespace, model: Layout
+    pairs: Iterator[tuple[Bits, Bits]], args: argparse.Namespace, model: ShotLayout
 ) -> Iterator[tuple[Bits, Bits]]:
     """Pair each batch of predictions with the same shots of ``--obs_in``."""
-    layout, size = Layout(0, model.observables), shot_input.batch_size(model)
+    layout, size = ShotLayout(0, model.observables), shot_input.batch_size(model)
     truths = shot_input.batches(args.obs_in, args.obs_in_format, layout, size, "--obs_in_format")
     done, ended = 0, np.empty((0, 0), dtype=bool)
     for predicted, true in itertools.zip_longest((flips for flips, _ in pairs), truths, fillvalue=ended):

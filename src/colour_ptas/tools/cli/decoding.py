@@ -10,7 +10,7 @@ from colour_ptas.model.shots import UnexplainedShot, pack, unpack
 from colour_ptas.tools.cli import decoder_flags, shot_input
 from colour_ptas.tools.cli.files import STANDARD_STREAM, check_not_an_input, input_name, read_model
 from colour_ptas.tools.cli.messages import naming
-from colour_ptas.tools.cli.shot_formats import Bits, Layout
+from colour_ptas.tools.cli.shot_formats import Bits, ShotLayout
 
 PROGRESS_DELAY = 1  # seconds
 
@@ -29,15 +29,15 @@ def check_files(args: argparse.Namespace, *more_inputs: str | None) -> None:
     check_not_an_input(args.out, *inputs)
 
 
-def compile_decoder(args: argparse.Namespace) -> tuple[sinter.CompiledDecoder, Layout]:
+def compile_decoder(args: argparse.Namespace) -> tuple[sinter.CompiledDecoder, ShotLayout]:
     decoder = decoder_flags.sinter_decoder(args)
     dem = read_model(args.dem)
     with naming(input_name(args.dem)):
-        return decoder.compile_decoder_for_dem(dem=dem), Layout(dem.num_detectors, dem.num_observables)
+        return decoder.compile_decoder_for_dem(dem=dem), ShotLayout(dem.num_detectors, dem.num_observables)
 
 
 def predictions(
-    args: argparse.Namespace, decoder: sinter.CompiledDecoder, model: Layout
+    args: argparse.Namespace, decoder: sinter.CompiledDecoder, model: ShotLayout
 ) -> Iterator[tuple[Bits, Bits]]:
     """Yield each batch's predicted flips, and the true flips that were appended to it, if any."""
     done, total = 0, shot_input.expected_shots(args, model)

@@ -17,7 +17,7 @@ from colour_ptas.scheme.parameters import check_portals
 from colour_ptas.tools.cli import decoder_flags, shot_input, stored_case
 from colour_ptas.tools.cli.files import check_not_an_input, input_name, read_model, replacing
 from colour_ptas.tools.cli.messages import naming
-from colour_ptas.tools.cli.shot_formats import Bits, Layout
+from colour_ptas.tools.cli.shot_formats import Bits, ShotLayout
 from colour_ptas.tools.drawing import shot as drawing
 from colour_ptas.tools.drawing.worst_case import draw_worst_case
 
@@ -80,7 +80,7 @@ def _shot_figure(args: argparse.Namespace, path: str) -> Figure:
     dem = read_model(path)
     syndrome, errors = _shot(args, dem)
     with naming(input_name(path)):
-        drawing.find_lattice(Model.from_dem(dem))  # before any time goes into a decoder
+        drawing.find_lattice(Model.from_dem(dem))  # Refuse an undrawable model before building a decoder.
         decoder = Decoder.from_detector_error_model(dem, **options)
     try:
         return drawing.draw(
@@ -123,12 +123,14 @@ def _shot(args: argparse.Namespace, dem: stim.DetectorErrorModel) -> tuple[Bits,
         return np.isin(np.arange(dem.num_detectors), args.defects), None
     if args.shots is not None:
         wanted, done = args.shot or 0, 0
-        for events, _ in shot_input.detection_batches(args, Layout(dem.num_detectors, dem.num_observables)):
+        for events, _ in shot_input.detection_batches(
+            args, ShotLayout(dem.num_detectors, dem.num_observables)
+        ):
             if wanted < done + len(events):
                 return events[wanted - done], None
             done += len(events)
         raise ValueError(f"{input_name(args.shots)}: There is no shot {wanted}; the last is shot {done - 1}.")
-    # stim's seeds give other shots on other machines.
+    # NumPy draws the shot, since one seed of stim's gives different shots on different machines.
     lines = error_lines.read_dem(dem)
     uniform = np.random.default_rng(args.seed or 0).random(dem.num_errors)
     errors = uniform < scipy.special.expit(-lines.log_odds)

@@ -19,7 +19,7 @@ from colour_ptas.tools.cli import watchdog
 from colour_ptas.tools.cli.messages import naming
 
 Path = str | os.PathLike[str]
-Source = TypeVar("Source", stim.Circuit, stim.DetectorErrorModel)
+Parsed = TypeVar("Parsed", stim.Circuit, stim.DetectorErrorModel)
 
 STANDARD_STREAM = "-"
 BLOCK_BYTES = 1 << 18
@@ -106,7 +106,7 @@ def read_stim_text(path: Path) -> str:
     return text if text.endswith("\n") else text + "\n"
 
 
-def parse(kind: type[Source], text: str, path: Path) -> Source:
+def parse(kind: type[Parsed], text: str, path: Path) -> Parsed:
     """Parse text from ``read_stim_text``, and check its size before anything is expanded."""
     noun = "circuit" if kind is stim.Circuit else "detector error model"
     with naming(input_name(path)):
@@ -216,7 +216,7 @@ def _check_nesting(code: str) -> None:
             raise ValueError(f"Repeat blocks are nested more than {MAX_NESTING} deep, which is the limit.")
 
 
-def _first_fault(kind: type[Source], text: str, error: Exception) -> str:
+def _first_fault(kind: type[Parsed], text: str, error: Exception) -> str:
     """stim does not say where a fault is, so look for the first line that fails by itself."""
     for number, line in enumerate(io.StringIO(text), start=1):
         if not re.search(r"[{}]", _COMMENT_OR_TAG.sub("", line)):

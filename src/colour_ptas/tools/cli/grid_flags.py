@@ -102,7 +102,8 @@ def _grid_points(args: argparse.Namespace, names: list[str]) -> Sequence[AnyPoin
 
 def _file_points(args: argparse.Namespace, names: list[str]) -> Sequence[AnyPoint]:
     for flag in ("distances", "probabilities", "noise", "rounds"):
-        if isinstance(getattr(args, flag), list):  # no default is a list
+        was_given = isinstance(getattr(args, flag), list)  # The defaults are tuples or None.
+        if was_given:
             raise ValueError(f"--circuits takes the place of the grid. Give it or --{flag}, not both.")
     _check_count(len(names) * len(args.circuits))
     check_not_an_input(args.out, *args.circuits)

@@ -13,7 +13,7 @@ from colour_ptas.decoder import Decoder
 from colour_ptas.tools.cli import decoder_flags, decoding
 from colour_ptas.tools.cli.files import STANDARD_STREAM, check_not_an_input, input_name, read_model, replacing
 from colour_ptas.tools.cli.messages import naming
-from colour_ptas.tools.cli.shot_formats import Layout, encode_observables
+from colour_ptas.tools.cli.shot_formats import ShotLayout, encode_observables
 from colour_ptas.tools.cli.shot_input import add_format_argument, shots_path
 
 
@@ -48,11 +48,11 @@ def _check_gaps_path(args: argparse.Namespace) -> None:
         raise ValueError("--out and --gaps_out are the same file. Give each its own.")
 
 
-def _compile_with_gaps(args: argparse.Namespace, gaps: BinaryIO) -> tuple[sinter.CompiledDecoder, Layout]:
+def _compile_with_gaps(args: argparse.Namespace, gaps: BinaryIO) -> tuple[sinter.CompiledDecoder, ShotLayout]:
     options, dem = decoder_flags.options(args), read_model(args.dem)
     with naming(input_name(args.dem)):
         decoder = Decoder.from_detector_error_model(dem, **options)
-    return _WritingGaps(decoder, gaps), Layout(dem.num_detectors, dem.num_observables)
+    return _WritingGaps(decoder, gaps), ShotLayout(dem.num_detectors, dem.num_observables)
 
 
 class _WritingGaps(sinter.CompiledDecoder):

@@ -10,7 +10,7 @@ from colour_ptas.tools.cli.messages import say, show_warning
 from colour_ptas.tools.cli.report import show_report
 from colour_ptas.tools.cli.sweep_circuits import named_as_stored
 from colour_ptas.tools.decoders.checked import warn_of_ignored_errors
-from colour_ptas.tools.points.grid import AnyPoint, Point, Quota, outdated_ids
+from colour_ptas.tools.points.grid import AnyPoint, GridPoint, Quota, outdated_ids
 from colour_ptas.tools.points.refusals import early_refusal
 from colour_ptas.tools.results.ledger import open_ledger
 from colour_ptas.tools.results.records import RECORDS
@@ -75,7 +75,7 @@ def run_points(args: argparse.Namespace, job_type: type[Job], quota: Quota) -> F
 def _worth_building(points: Sequence[AnyPoint], *, rare: bool) -> list[AnyPoint]:
     kept = []
     for point in points:
-        if isinstance(point, Point) and (reason := early_refusal(point, rare=rare)):
+        if isinstance(point, GridPoint) and (reason := early_refusal(point, rare=rare)):
             _say_given_up(point, Setback(reason, refused=True))
         else:
             kept.append(point)

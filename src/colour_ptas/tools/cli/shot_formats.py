@@ -23,7 +23,7 @@ Bits = NDArray[np.bool_]
 
 
 @dataclass(frozen=True)
-class Layout:
+class ShotLayout:
     """What each shot in a file holds: detectors, then observables."""
 
     detectors: int
@@ -42,7 +42,7 @@ class Mismatch(ValueError):
     """The data is not in the stated format and layout."""
 
 
-def read_shots(file: BinaryIO, shot_format: str, layout: Layout, batch: int) -> Iterator[Bits]:
+def read_shots(file: BinaryIO, shot_format: str, layout: ShotLayout, batch: int) -> Iterator[Bits]:
     """Yield arrays of shape ``(batch, bits)``, the last one shorter. ``batch`` is a multiple of 64."""
     if shot_format in TEXT_FORMATS:
         lines = _lines(file, layout, blank_is_shot=shot_format == "hits" or not layout.bits)
@@ -85,7 +85,7 @@ def _encode_sparse(row: bytes, shot_format: str) -> bytes:
     return b"".join(bytes([LONG_RUN] * long_runs + [rest]) for long_runs, rest in runs)
 
 
-def _lines(file: BinaryIO, layout: Layout, *, blank_is_shot: bool) -> Iterator[tuple[int, str]]:
+def _lines(file: BinaryIO, layout: ShotLayout, *, blank_is_shot: bool) -> Iterator[tuple[int, str]]:
     """Yield each shot's line number and text."""
     longest = 16 * layout.bits + (1 << 20)
     count, rest = 0, ""
@@ -106,7 +106,7 @@ def _lines(file: BinaryIO, layout: Layout, *, blank_is_shot: bool) -> Iterator[t
         yield count + 1, rest.strip()
 
 
-def _parse_01(rows: list[tuple[int, str]], layout: Layout) -> Bits:
+def _parse_01(rows: list[tuple[int, str]], layout: ShotLayout) -> Bits:
     text = "".join(line for _, line in rows)
     digits = np.frombuffer(text.encode("ascii", "replace"), dtype=np.uint8) - np.uint8(ord("0"))
     if (digits > 1).any() or {len(line) for _, line in rows} != {layout.bits}:
@@ -118,7 +118,7 @@ def _parse_01(rows: list[tuple[int, str]], layout: Layout) -> Bits:
     return digits.reshape(len(rows), layout.bits).view(bool)
 
 
-def _columns(shot_format: str, layout: Layout) -> dict[str, int]:
+def _columns(shot_format: str, layout: ShotLayout) -> dict[str, int]:
     """The words that a sparse line may hold, and their bits."""
     if shot_format == "hits":
         return {str(bit): bit for bit in range(layout.bits)}
@@ -127,7 +127,7 @@ def _columns(shot_format: str, layout: Layout) -> dict[str, int]:
 
 
 def _parse_sparse(
-    rows: list[tuple[int, str]], shot_format: str, layout: Layout, columns: dict[str, int]
+    rows: list[tuple[int, str]], shot_format: str, layout: ShotLayout, columns: dict[str, int]
 ) -> Bits:
     counts, hits = [], []
     for number, line in rows:
@@ -150,7 +150,7 @@ def _parse_sparse(
     return bits
 
 
-def _read_b8(file: BinaryIO, layout: Layout, batch: int) -> Iterator[Bits]:
+def _read_b8(file: BinaryIO, layout: ShotLayout, batch: int) -> Iterator[Bits]:
     width = (layout.bits + 7) // 8
     for index, rows in enumerate(_records(file, layout, width, batch, shots_each=1)):
         spare = rows[:, -1] >> layout.bits % 8
@@ -160,14 +160,14 @@ def _read_b8(file: BinaryIO, layout: Layout, batch: int) -> Iterator[Bits]:
         yield unpack(rows, layout.bits)
 
 
-def _read_ptb64(file: BinaryIO, layout: Layout, batch: int) -> Iterator[Bits]:
+def _read_ptb64(file: BinaryIO, layout: ShotLayout, batch: int) -> Iterator[Bits]:
     for rows in _records(file, layout, 8 * layout.bits, batch // GROUP, shots_each=GROUP):
         groups = unpack(rows, GROUP * layout.bits).reshape(len(rows), layout.bits, GROUP)
         yield groups.transpose(0, 2, 1).reshape(-1, layout.bits)
 
 
 def _records(
-    file: BinaryIO, layout: Layout, width: int, count: int, *, shots_each: int
+    file: BinaryIO, layout: ShotLayout, width: int, count: int, *, shots_each: int
 ) -> Iterator[NDArray[np.uint8]]:
     """Yield up to ``count`` records of ``width`` bytes at a time."""
     done = 0
@@ -192,7 +192,7 @@ def _looks_like_text(data: bytes) -> bool:
     return bool(is_digits or re.match(r"shot[ \r\n]", text))
 
 
-def _read_r8(file: BinaryIO, layout: Layout, batch: int) -> Iterator[Bits]:
+def _read_r8(file: BinaryIO, layout: ShotLayout, batch: int) -> Iterator[Bits]:
     period = layout.bits + 1  # each shot is closed by an extra one
     runs = np.empty(0, dtype=np.uint8)
     for done in itertools.count(step=batch):

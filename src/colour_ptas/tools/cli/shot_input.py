@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from typing import Any, Protocol
 
 from colour_ptas.tools.cli.files import STANDARD_STREAM, input_name, reading
-from colour_ptas.tools.cli.shot_formats import FORMATS, GROUP, Bits, Layout, Mismatch, read_shots
+from colour_ptas.tools.cli.shot_formats import FORMATS, GROUP, Bits, Mismatch, ShotLayout, read_shots
 
 APPENDED = "--in_includes_appended_observables"
 BATCH_BITS = 1 << 20
@@ -45,18 +45,18 @@ def check_inputs(*paths: str | None) -> None:
         raise ValueError("Standard input is a terminal. Name a file with --in, or pipe the data in.")
 
 
-def batch_size(model: Layout) -> int:
+def batch_size(model: ShotLayout) -> int:
     """How many shots to hold at once."""
     return min(MAX_BATCH, GROUP * max(1, BATCH_BITS // (GROUP * max(1, model.bits))))
 
 
-def detection_layout(args: argparse.Namespace, model: Layout) -> Layout:
+def detection_layout(args: argparse.Namespace, model: ShotLayout) -> ShotLayout:
     # dets labels its observables, and `stim detect` writes them without being asked.
     has_observables = args.in_includes_appended_observables or args.in_format == "dets"
-    return model if has_observables else Layout(model.detectors, 0)
+    return model if has_observables else ShotLayout(model.detectors, 0)
 
 
-def detection_batches(args: argparse.Namespace, model: Layout) -> Iterator[tuple[Bits, Bits]]:
+def detection_batches(args: argparse.Namespace, model: ShotLayout) -> Iterator[tuple[Bits, Bits]]:
     """Yield the detection events in ``--in``, and the observable flips that come with them, if any."""
     layout = detection_layout(args, model)
     flags = "--in_format" if args.in_format == "dets" else f"--in_format and {APPENDED}"
@@ -64,7 +64,7 @@ def detection_batches(args: argparse.Namespace, model: Layout) -> Iterator[tuple
         yield bits[:, : model.detectors], bits[:, model.detectors :]
 
 
-def batches(path: str, shot_format: str, layout: Layout, size: int, flags: str) -> Iterator[Bits]:
+def batches(path: str, shot_format: str, layout: ShotLayout, size: int, flags: str) -> Iterator[Bits]:
     """Yield a file's shots. An error names the file, and the flags that may be wrong."""
     empty = True
     with reading(path) as file:
@@ -80,7 +80,7 @@ def batches(path: str, shot_format: str, layout: Layout, size: int, flags: str) 
         raise ValueError(f"{input_name(path)}: The file is empty: it holds no shots.")
 
 
-def expected_shots(args: argparse.Namespace, model: Layout) -> int | None:
+def expected_shots(args: argparse.Namespace, model: ShotLayout) -> int | None:
     """The number of shots in ``--in``, where the file's size tells; for the progress bar only."""
     bits = detection_layout(args, model).bits
     bits_per_shot = {"b8": 8 * ((bits + 7) // 8), "ptb64": bits, "01": 8 * (bits + 1)}.get(args.in_format)

@@ -23,7 +23,7 @@ def file_points(decoders: Sequence[str], paths: Sequence[str]) -> list[FilePoint
             raise ValueError(
                 f"{input_name(path)}: The circuit has no OBSERVABLE_INCLUDE, so no shot could fail."
             )
-        # sinter's workers get a circuit as stim prints it, to six digits, and derive the strong id from that.
+        # The strong id hashes a circuit as stim prints it, to six digits, so that is the one to sample.
         metadata, text = _metadata(path), str(circuit)
         first, _, known = files.setdefault(json.dumps(metadata, sort_keys=True), (path, metadata, text))
         if known != text:

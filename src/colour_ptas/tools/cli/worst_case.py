@@ -37,7 +37,8 @@ def run(args: argparse.Namespace) -> int:
 
 def _show_faults(point: FilePoint, record: WorstCaseRecord) -> None:
     """The file holds no circuit, so only this command can say where a case's errors happen."""
-    from colour_ptas.tools.reports.table import printable  # late, as in `show_report`
+    # Imported here, so that the search does not wait for the report's libraries before it starts.
+    from colour_ptas.tools.reports.table import printable
 
     lightest, furthest = record.lightest, record.largest_ratio
     if not lightest or not furthest:

@@ -124,7 +124,7 @@ def _blank_figure(distance: int, panels: int, title: str | None, lines_below: in
     from matplotlib.figure import Figure
 
     panel = float(np.clip(3.5 + 0.13 * distance, 5, 16))
-    width = max(7.5, 0.92 * panel * panels)  # the legend needs 7.5
+    width = max(7.5, 0.92 * panel * panels)  # The legend is 7.5 inches wide.
     # Matplotlib's own wrapping measures text as mathtext.
     columns = int(TITLE_CHARACTERS_PER_INCH * width)
     heading = [line for part in (title or "").splitlines() for line in textwrap.wrap(part, columns)]

@@ -15,7 +15,7 @@ from colour_ptas.model.triangle import MAX_DISTANCE
 from colour_ptas.tools.decoders.custom import Origin
 
 
-class Point(NamedTuple):
+class GridPoint(NamedTuple):
     """One decoder on one circuit of the grid."""
 
     decoder: str
@@ -53,7 +53,7 @@ class FilePoint(NamedTuple):
         return _task(self, *_parsed(self.text))
 
 
-AnyPoint: TypeAlias = Point | FilePoint
+AnyPoint: TypeAlias = GridPoint | FilePoint
 
 
 @dataclasses.dataclass(frozen=True)
@@ -78,7 +78,7 @@ def grid_points(
     distances: Iterable[int],
     probabilities: Iterable[float],
     rounds: Sequence[int] | None = None,
-) -> list[Point]:
+) -> list[GridPoint]:
     """Check the axes of a grid and return its points, without repeats and with small codes first."""
     # A circuit holds six digits of p once it is saved or sent to a worker, so the metadata does too.
     probabilities = sorted(set(map(round_as_stim, probabilities)))
@@ -89,7 +89,7 @@ def grid_points(
         if not 0 < p <= 0.5:
             raise ValueError(f"A probability must be above 0 and at most 0.5, not {p:g}. Write 5% as 0.05.")
     return [
-        Point(decoder, noise, distance, p, count)
+        GridPoint(decoder, noise, distance, p, count)
         for distance in distances
         for noise in noises
         for count in round_counts(distance, noise, rounds)
@@ -114,12 +114,13 @@ def outdated_ids(
 ) -> set[str]:
     """Return the ids of rows that have a point's metadata but another circuit, whatever their decoder."""
     stored = sinter.group_by(rows, key=lambda row: json.dumps(row.json_metadata, sort_keys=True))
-    return {
-        row.strong_id
-        for point in points
-        for row in stored.pop(json.dumps(point.metadata, sort_keys=True), [])
-        if not is_of(row, point._replace(decoder=row.decoder).task())
-    }
+    outdated = set()
+    for point in points:
+        # Points that differ only in their decoder share a circuit, so the first of them checks all its rows.
+        for row in stored.pop(json.dumps(point.metadata, sort_keys=True), []):
+            if not is_of(row, point._replace(decoder=row.decoder).task()):
+                outdated.add(row.strong_id)
+    return outdated
 
 
 def sinter_model(circuit: stim.Circuit) -> stim.DetectorErrorModel:

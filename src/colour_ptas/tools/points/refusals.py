@@ -2,13 +2,13 @@
 
 from colour_ptas.ladder.options import NAMED_OPTIONS, Offsets, Options
 from colour_ptas.methods.dp.plan import MAX_COLUMNS
-from colour_ptas.tools.points.grid import Point
+from colour_ptas.tools.points.grid import GridPoint
 
 # The planner finds no plan over the logical classes past these distances. More rounds only widen a model.
 EXACT_REACH = {"bitflip": 35, "depolarising": 17, "phenomenological": 35}
 
 
-def early_refusal(point: Point, *, rare: bool) -> str | None:
+def early_refusal(point: GridPoint, *, rare: bool) -> str | None:
     """Return why the point cannot be run, or None if only building it can tell."""
     options = NAMED_OPTIONS.get(point.decoder, Options())
     if (rare or (options.maximum_likelihood and not options.approximate)) and (
@@ -29,7 +29,7 @@ def early_refusal(point: Point, *, rare: bool) -> str | None:
     return None
 
 
-def _past_exact_dp(point: Point) -> str | None:
+def _past_exact_dp(point: GridPoint) -> str | None:
     if point.distance > (reach := EXACT_REACH[point.noise]):
         return f"does not fit past distance {reach} under {point.noise} noise"
     qubits = (3 * point.distance**2 + 1) // 4
@@ -38,7 +38,7 @@ def _past_exact_dp(point: Point) -> str | None:
     return None
 
 
-def _past_scheme(point: Point, portals: int, offsets: Offsets) -> str | None:
+def _past_scheme(point: GridPoint, portals: int, offsets: Offsets) -> str | None:
     # The scheme's modules load SciPy and Numba, which most sweeps do not need in this process.
     from colour_ptas.scheme.offsets import count_offsets
     from colour_ptas.scheme.parameters import box_side

@@ -2,7 +2,7 @@
 
 import sinter
 
-from colour_ptas.tools.rare.experiment import Experiment, Source, checked_shots, seeded
+from colour_ptas.tools.rare.experiment import Experiment, Source, checked_shot_count, random_stream
 from colour_ptas.tools.rare.pilot import choose_mixture
 from colour_ptas.tools.rare.sampler import ImportanceSampler
 from colour_ptas.tools.rare.tally import FailureRate, Tally
@@ -46,7 +46,7 @@ def estimate_failure_rate(
     >>> f"{estimate.rate:.1e}", estimate.reliable, estimate.covered_weights
     ('3.4e-09', True, (0, 1, 2))
     """
-    limit, rng = MAX_SHOTS if shots is None else checked_shots(shots), seeded(seed)
+    limit, rng = MAX_SHOTS if shots is None else checked_shot_count(shots), random_stream(seed)
     sampler = ImportanceSampler(Experiment(model, decoder))
     mixture, tally = choose_mixture(sampler, limit, rng), Tally()
     while tally.shots < limit and tally.effective_failures < ENOUGH_EFFECTIVE_FAILURES:

@@ -97,14 +97,14 @@ class Experiment:
         return np.asarray((predicted != total_flips(errors, self.model.flips)).any(axis=1))
 
 
-def checked_shots(shots: object) -> int:
+def checked_shot_count(shots: object) -> int:
     is_number = isinstance(shots, numbers.Real) and not isinstance(shots, bool)
     if not is_number or not 1 <= shots <= 10**15 or shots % 1:  # type: ignore[operator]
         raise ValueError(f"shots must be a whole number from 1 to 1e15, not {shots!r}.")
     return int(shots)  # type: ignore[call-overload]
 
 
-def seeded(seed: object) -> np.random.Generator:
+def random_stream(seed: object) -> np.random.Generator:
     if seed is None:
         return np.random.default_rng()
     if not isinstance(seed, numbers.Integral) or isinstance(seed, bool) or int(seed) < 0:

@@ -72,7 +72,8 @@ class KnownFailures:
         packed, (owners, members) = pack(errors), np.nonzero(errors)
         less_one = packed[owners]
         less_one[np.arange(len(owners)), members // 8] ^= (1 << members % 8).astype(np.uint8)
-        ways = self._is_listed(packed) * (1 + total_weights(errors, self.odds))  # the extra may be a member
+        # A listed set comes out unchanged if there is no extra error, or if that is one of its own.
+        ways = self._is_listed(packed) * (1 + total_weights(errors, self.odds))
         ways += np.bincount(owners, self._is_listed(less_one), len(errors))
         return ways / (self.probabilities.sum() * (1 + self.odds.sum()))
 

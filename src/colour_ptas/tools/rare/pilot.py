@@ -44,8 +44,10 @@ def choose_mixture(sampler: ImportanceSampler, shots: int, rng: np.random.Genera
     mixture: Mixture = dict.fromkeys(parts, 1 / len(parts))
     for part in proposals.defensive:
         fixed[part] = fixed.get(part, 0) + _DEFENSIVE_SHARE
+    if len(parts) == 1:  # Plain sampling is all that there is, so there are no shares to fit.
+        return mixture
     seen, kept = Tally(), []
-    for size in _STAGES if len(parts) > 1 else ():
+    for size in _STAGES:
         has_enough = seen.effective_failures >= _ENOUGH_EFFECTIVE_FAILURES
         if has_enough or size > max(_MAX_SHARE_OF_SHOTS * shots, _STAGES[1]):
             break

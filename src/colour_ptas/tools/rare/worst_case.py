@@ -16,7 +16,7 @@ from colour_ptas.model.error_lines import circuit_dem
 from colour_ptas.model.tally import total_weights
 from colour_ptas.runtime.portable_math import log
 from colour_ptas.tools.rare.class_weights import ClassWeights
-from colour_ptas.tools.rare.experiment import Bits, Experiment, Source, checked_shots, seeded
+from colour_ptas.tools.rare.experiment import Bits, Experiment, Source, checked_shot_count, random_stream
 from colour_ptas.tools.rare.explanation import explain_errors
 from colour_ptas.tools.rare.light_failures import covered_weights, find_light_failures
 from colour_ptas.tools.rare.proposals import Proposals
@@ -105,7 +105,7 @@ def find_worst_case(
     >>> int(worst.errors.sum()), worst.ratio > 1
     (3, True)
     """
-    shots, rng = checked_shots(shots), seeded(seed)
+    shots, rng = checked_shot_count(shots), random_stream(seed)
     search = WorstCaseSearch(Experiment(model, decoder))
     for _ in range(0, shots, ROUND_SHOTS):
         search.run_round(rng)
@@ -160,11 +160,8 @@ class WorstCaseSearch:
             for half in (walks[self._seeks_ratio], walks[~self._seeks_ratio]):
                 ranked = half[np.lexsort((rng.random(len(half)), scores[half]))]
                 chosen[ranked[-1]] = chosen[ranked[0]]
-        self._errors, self._weight, self._predicted_weight = (
-            tried[chosen],
-            weight[chosen],
-            predicted_weight[chosen],
-        )
+        self._errors = tried[chosen]
+        self._weight, self._predicted_weight = weight[chosen], predicted_weight[chosen]
 
     def _scores(
         self, weight: NDArray[np.float64], predicted_weight: NDArray[np.float64]
@@ -177,14 +174,15 @@ class WorstCaseSearch:
         tries = np.repeat(self._errors, _TRIES, axis=0)
         self._change(tries, np.arange(len(tries)), rng)
         self._change(tries, np.flatnonzero(rng.random(len(tries)) < _TWO_CHANGES), rng)
-        idle = np.repeat(np.isinf(self._weight), _TRIES)
-        tries[idle] = self._fresh(int(idle.sum()), rng)
+        has_no_failure = np.repeat(np.isinf(self._weight), _TRIES)
+        tries[has_no_failure] = self._fresh(int(has_no_failure.sum()), rng)
         return tries
 
     def _change(self, errors: Bits, rows: NDArray[np.intp], rng: np.random.Generator) -> None:
         owners, members = np.nonzero(errors[rows])
         counts = np.bincount(owners, minlength=len(rows))
-        starts, rows, counts = (np.cumsum(counts) - counts)[counts > 0], rows[counts > 0], counts[counts > 0]
+        starts, has_errors = np.cumsum(counts) - counts, counts > 0
+        starts, rows, counts = starts[has_errors], rows[has_errors], counts[has_errors]
         member = members[starts + rng.integers(counts)]
         indptr, indices = self._experiment.neighbours.indptr, self._experiment.neighbours.indices
         neighbour, kind = indices[rng.integers(indptr[member], indptr[member + 1])], rng.random(len(rows))
@@ -234,10 +232,8 @@ class WorstCaseSearch:
         weight, ratio = float(classes.wrong[lightest]), float(ratios[furthest])
         found = WorstCase(lines, weight, prediction, ratio, *as_given(furthest), self.covered_weights)
         known = self.worst or found
-        light, far = (
-            found if found.weight < known.weight else known,
-            found if found.ratio > known.ratio else known,
-        )
+        light = found if found.weight < known.weight else known
+        far = found if found.ratio > known.ratio else known
         self.worst = dataclasses.replace(
             light, ratio=far.ratio, ratio_errors=far.ratio_errors, ratio_prediction=far.ratio_prediction
         )

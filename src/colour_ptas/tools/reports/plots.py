@@ -56,25 +56,25 @@ def report_figure(rates: Sequence[Rate], *, time_at: float | None = None, curves
     if unplaced:
         heights.append(_COMPARISON_HEIGHT + _CURVES_HEIGHT)  # the names need room
     figure = Figure(figsize=(_WIDTH, sum(heights) + 0.3), layout="constrained")
-    strips = iter(figure.subfigures(len(heights), 1, height_ratios=heights, squeeze=False).flat)
+    bands = iter(figure.subfigures(len(heights), 1, height_ratios=heights, squeeze=False).flat)
     for noise, group in noises.items():
-        _compare(next(strips), noise, group, time_at)
+        _compare(next(bands), noise, group, time_at)
         if curves:
-            _draw_curves(next(strips), group)
+            _draw_curves(next(bands), group)
     if unplaced:
-        _compare_circuits(next(strips), circuits, unplaced)
+        _compare_circuits(next(bands), circuits, unplaced)
     keys = "".join(key for key, kind in zip(_KEYS, split_weighted(rates), strict=True) if kind)
     figure.supxlabel(f"Bars: 68% intervals.{keys}", fontsize="small", color="0.3")
     return figure
 
 
-def _compare(strip: SubFigure, noise: str, rates: list[Rate], time_at: float | None) -> None:
+def _compare(band: SubFigure, noise: str, rates: list[Rate], time_at: float | None) -> None:
     """Weighted rates have no times. With only those, the second panel shows a second distance."""
-    strip.suptitle(f"{_shortened(noise, 90)} noise", fontweight="bold", **_AS_TYPED)
+    band.suptitle(f"{_shortened(noise, 90)} noise", fontweight="bold", **_AS_TYPED)
     counted, distances = split_weighted(rates)[0], [comparison_distance(rates)]
     if not counted and (others := [rate for rate in rates if rate.distance != distances[0]]):
         distances = sorted([*distances, comparison_distance(others)])
-    panels = strip.subplots(1, len(distances) + bool(counted), squeeze=False)[0]
+    panels = band.subplots(1, len(distances) + bool(counted), squeeze=False)[0]
     decoders = sinter.group_by(rates, key=lambda rate: rate.decoder)
     for axes, distance in zip(panels, distances, strict=False):
         for decoder, own in decoders.items():
@@ -95,7 +95,8 @@ def _draw_times(axes: Axes, rates: list[Rate], p: float) -> None:
         style = decoder_style(decoder)
         timed = [rate for rate in own if rate.p == p and rate.seconds_per_shot > 0]
         _draw_rates(axes, timed, _microseconds, style)
-        for rate in timed if len(timed) < 2 else (timed[0], timed[-1]):
+        curve_ends = [timed[0], timed[-1]] if len(timed) > 1 else timed
+        for rate in curve_ends:
             _label(axes, str(rate.distance), (_microseconds(rate), rate.value or rate.upper_limit), style)
     axes.set_title(f"Accuracy against time at p = {p:g} (numbers are distances)", fontsize="medium")
     axes.set_xlabel(f"microseconds per shot ({TIME_MEANING})")
@@ -110,9 +111,9 @@ def _label(axes: Axes, text: str, at: tuple[float, float], style: Style, size: s
     axes.annotate(text, at, xytext=(4, 3), textcoords="offset points", fontsize=size, color=style["color"])
 
 
-def _compare_circuits(strip: SubFigure, circuits: list[str], rates: list[Rate]) -> None:
-    strip.suptitle("Circuits without d and p", fontweight="bold")
-    axes = strip.subplots()
+def _compare_circuits(band: SubFigure, circuits: list[str], rates: list[Rate]) -> None:
+    band.suptitle("Circuits without d and p", fontweight="bold")
+    axes = band.subplots()
     decoders = sinter.group_by(rates, key=lambda rate: rate.decoder)
     for decoder, own in decoders.items():
         style = decoder_style(decoder) | {"linestyle": "none"}
@@ -125,7 +126,7 @@ def _compare_circuits(strip: SubFigure, circuits: list[str], rates: list[Rate]) 
     _legend(axes, [(_decoder_text(name), decoder_style(name)) for name in decoders])
 
 
-def _draw_curves(strip: SubFigure, rates: list[Rate]) -> None:
+def _draw_curves(band: SubFigure, rates: list[Rate]) -> None:
     decoders = sinter.group_by(rates, key=lambda rate: rate.decoder)
     distances = sorted({rate.distance for rate in rates})
     shades = matplotlib.colormaps["viridis"](np.linspace(0.85, 0, len(distances)))
@@ -133,7 +134,7 @@ def _draw_curves(strip: SubFigure, rates: list[Rate]) -> None:
     styles = {distance: {"color": shade, "marker": marker} for distance, shade, marker in looks}
     rows = math.ceil(len(decoders) / _COLUMNS)
     columns = math.ceil(len(decoders) / rows)
-    grid = strip.subplots(rows, columns, sharex=True, sharey=True, squeeze=False)
+    grid = band.subplots(rows, columns, sharex=True, sharey=True, squeeze=False)
     for axes, (decoder, own) in zip(grid.flat, decoders.items(), strict=False):
         for distance, curve in sinter.group_by(own, key=lambda rate: rate.distance).items():
             _draw_rates(axes, curve, lambda rate: rate.p, styles[distance] | {"markersize": 3})

@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 
 import sinter
 
-from colour_ptas.tools.points.grid import Point
+from colour_ptas.tools.points.grid import GridPoint
 from colour_ptas.tools.rare.tally import FailureRate
 from colour_ptas.tools.results.reader import add_up
 from colour_ptas.tools.results.records import AnyRecord, EstimateRecord, WorstCaseRecord
@@ -89,14 +89,14 @@ def split_weighted(rates: Sequence[Rate]) -> tuple[list[Rate], list[WeightedRate
     return groups.get(False, []), groups.get(True, [])
 
 
-def point_of(stats: Row) -> Point:
+def point_of(stats: Row) -> GridPoint:
     """Read a row's place in the grid from its metadata. A row with no place gets `NO_DISTANCE`."""
     metadata = terms_of(stats)
     distance, p = metadata.get("d", ""), metadata.get("p", "")
     is_distance = type(distance) in (int, float) and 1 <= distance < 1e6 and distance % 1 == 0
     if not is_distance or type(p) not in (int, float) or not 0 <= p <= 1:
-        return Point(stats.decoder, _circuit_label(stats), NO_DISTANCE, 0)
-    return Point(stats.decoder, str(metadata.get("noise", UNNAMED_NOISE)), int(distance), float(p))
+        return GridPoint(stats.decoder, _circuit_label(stats), NO_DISTANCE, 0)
+    return GridPoint(stats.decoder, str(metadata.get("noise", UNNAMED_NOISE)), int(distance), float(p))
 
 
 def split_unplaced(rates: Sequence[Rate]) -> tuple[list[Rate], list[Rate]]:
@@ -105,10 +105,10 @@ def split_unplaced(rates: Sequence[Rate]) -> tuple[list[Rate], list[Rate]]:
     return groups.get(False, []), groups.get(True, [])
 
 
-def by_point(all_stats: Iterable[Row]) -> dict[Point, list[Row]]:
+def by_point(all_stats: Iterable[Row]) -> dict[GridPoint, list[Row]]:
     """Sort rows of one or more kinds by their place in the grid, whose noise names their set of curves."""
     all_stats = list(all_stats)
-    places: dict[Point, list[Row]] = {}
+    places: dict[GridPoint, list[Row]] = {}
     telling = {
         noise: _telling_keys(rows)
         for noise, rows in sinter.group_by(all_stats, key=lambda row: point_of(row).noise).items()
@@ -120,20 +120,21 @@ def by_point(all_stats: Iterable[Row]) -> dict[Point, list[Row]]:
             distances[name].add(point_of(row).distance)
     for row, names in zip(all_stats, candidates, strict=True):
         # The point d=5, r=5 belongs both to the curves with r=5 and to those with r=d, if there are both.
-        for name in [name for name in names if len(distances[name]) > 1] or names[:1]:
+        with_several_distances = [name for name in names if len(distances[name]) > 1]
+        for name in with_several_distances or names[:1]:
             places.setdefault(point_of(row)._replace(noise=name), []).append(row)
     return places
 
 
-def by_id(all_stats: Iterable[Row]) -> dict[Point, list[Row]]:
+def by_id(all_stats: Iterable[Row]) -> dict[GridPoint, list[Row]]:
     """Give each id a place of its own, on no curve."""
     all_stats = list(all_stats)
     ids = {row.strong_id for row in all_stats}
     digits = 8 if len({key[:8] for key in ids}) == len(ids) else None
 
-    def place(stats: Row) -> Point:
+    def place(stats: Row) -> GridPoint:
         label = f"{_circuit_label(stats)} (id {stats.strong_id[:digits].partition(':')[0]})"
-        return Point(stats.decoder, label, NO_DISTANCE, 0)
+        return GridPoint(stats.decoder, label, NO_DISTANCE, 0)
 
     return dict(sinter.group_by(all_stats, key=place))
 
@@ -158,7 +159,8 @@ def gather(all_stats: Iterable[Row], *, per_round: bool = False, earlier: bool =
     rates: list[Rate] = []
     unseen = []
     sampled = [row for row in all_stats if not isinstance(row, WorstCaseRecord)]
-    for point, mixed in (by_id if earlier else by_point)(sampled).items():
+    places = by_id(sampled) if earlier else by_point(sampled)
+    for point, mixed in places.items():
         for total in add_up(mixed):
             place = point.decoder, point.noise, point.distance, point.p
             rounds = _rounds(total) if per_round else None
@@ -228,7 +230,9 @@ def _telling_keys(rows: list[Row]) -> list[str]:
         # Another number of rounds is another experiment, even at a p or a distance of its own.
         pairs = {(point_of(row).distance, repr(terms_of(row)[key])) for row in rows if key in terms_of(row)}
         on_diagonal = sum(rounds == repr(distance) for distance, rounds in pairs)
-        if len(pairs) > len(dict(pairs)) or 1 < on_diagonal < len(pairs):
+        a_distance_has_several = len(pairs) > len({distance for distance, _ in pairs})
+        only_some_follow_distance = 1 < on_diagonal < len(pairs)
+        if a_distance_has_several or only_some_follow_distance:
             keys.add(key)
     return sorted(keys)
 
@@ -244,10 +248,8 @@ def _series(stats: Row, telling: list[str]) -> list[str]:
         for key, value in terms.items()
         if key in _ROUNDS_KEYS and type(value) is int and value > 0 and value % point.distance == 0
     }
-    return [
-        ", ".join([point.noise, *(f"{key}={value}" for key, value in named.items())])
-        for named in ([terms, terms | multiples] if multiples else [terms])
-    ]
+    namings = [terms, terms | multiples] if multiples else [terms]
+    return [", ".join([point.noise, *(f"{key}={value}" for key, value in each.items())]) for each in namings]
 
 
 def _differing_keys(rows: list[Row]) -> set[str]:
@@ -259,7 +261,7 @@ def _loosely(name: str) -> str:
     return unicodedata.normalize("NFKC", name).casefold().strip(" .")
 
 
-def _warn(what: str, points: list[Point]) -> None:
+def _warn(what: str, points: list[GridPoint]) -> None:
     if points:
         more = f" and {len(points) - 1} more points" if len(points) > 1 else ""
         first = points[0]

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 
 import sinter
 
-from colour_ptas.tools.points.grid import Point
+from colour_ptas.tools.points.grid import GridPoint
 from colour_ptas.tools.reports.rates import (
     NO_DISTANCE,
     Rate,
@@ -77,7 +77,7 @@ def earlier_text(rows: Sequence[Row], *, per_round: bool) -> str:
     return "\n\n".join([*_rate_sections(rates, name), *_worst_case_sections(searches, name)])
 
 
-def _worst_case_sections(found: dict[Point, list[Row]], name: str) -> Iterator[str]:
+def _worst_case_sections(found: dict[GridPoint, list[Row]], name: str) -> Iterator[str]:
     if points := sorted(found, key=lambda point: decoder_order(point.decoder)):
         records = [row for point in points for row in found[point] if isinstance(row, WorstCaseRecord)]
         yield f"Lightest failure found, {name} (errors, and their weight)"
@@ -102,7 +102,7 @@ def _rate_sections(rates: list[Rate], name: str) -> Iterator[str]:
 
 
 def _coverage_section(
-    places: Sequence[Rate | Point], covered: list[tuple[int, ...]], name: str
+    places: Sequence[Rate | GridPoint], covered: list[tuple[int, ...]], name: str
 ) -> Iterator[str]:
     title = f"Weights covered in full, {name} (every set of so many errors was decoded)"
     cells = [f" {', '.join(map(str, weights)) or 'none'}" for weights in covered]
@@ -169,7 +169,7 @@ def _time_cell(rate: Rate) -> str:
     return f" {time:,.0f}" if time >= 100 else f" {time:#.3g}"
 
 
-def _pivot(rates: Sequence[Rate | Point], cells: Sequence[str]) -> str:
+def _pivot(rates: Sequence[Rate | GridPoint], cells: Sequence[str]) -> str:
     """Lay out a row for each circuit and a column for each decoder."""
     decoders = list(dict.fromkeys(rate.decoder for rate in rates))
     found = {(_circuit(rate), rate.decoder): cell for rate, cell in zip(rates, cells, strict=True)}
@@ -182,7 +182,7 @@ def _pivot(rates: Sequence[Rate | Point], cells: Sequence[str]) -> str:
     return "\n".join("  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
 
 
-def _circuit(rate: Rate | Point) -> tuple[str, ...]:
+def _circuit(rate: Rate | GridPoint) -> tuple[str, ...]:
     return (printable(rate.noise),) if rate.distance == NO_DISTANCE else (str(rate.distance), repr(rate.p))
 
 

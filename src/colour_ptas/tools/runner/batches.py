@@ -40,12 +40,12 @@ class Outcome(NamedTuple):
 
 
 # A thread takes one out while it works, so no two share a decoder's tables or a random stream.
-_idle: list[tuple[object, Any]] = []
+_spare: list[tuple[object, Any]] = []
 _lock = threading.Lock()
 
 
 def run_batch(assignment: Assignment, keep: int) -> Outcome:
-    """Work until done, or for a few seconds. At most ``keep`` idle decoders stay for later batches."""
+    """Work until done, or for a few seconds. At most ``keep`` spare decoders stay for later batches."""
     key = assignment.set_up, assignment.portable_id, assignment.point.origin
     compiled, total = _take(key), None
     try:
@@ -62,8 +62,8 @@ def run_batch(assignment: Assignment, keep: int) -> Outcome:
         reason = str(error) if refused else describe_error(error)
         return Outcome(total, Setback(" ".join(reason.split())[:600], refused))
     with _lock:
-        _idle.append((key, compiled))
-        del _idle[:-keep]
+        _spare.append((key, compiled))
+        del _spare[:-keep]
     return Outcome(total)
 
 
@@ -79,7 +79,7 @@ def _set_up(assignment: Assignment) -> Any:
 
 def _take(key: object) -> Any:
     with _lock:
-        for index, (known, _) in enumerate(_idle):
+        for index, (known, _) in enumerate(_spare):
             if known == key:
-                return _idle.pop(index)[1]
+                return _spare.pop(index)[1]
     return None

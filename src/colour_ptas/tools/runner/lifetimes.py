@@ -30,10 +30,11 @@ def owning_workers() -> Iterator[None]:
             worker.join()
 
 
-@functools.cache  # once in each process
+@functools.cache  # One watcher in each process is enough.
 def exit_with_parent() -> None:
     def watch() -> None:
-        while (parent := multiprocessing.parent_process()) is None:  # set once the worker has started
+        # A worker that is still unpickling its arguments does not know its parent yet.
+        while (parent := multiprocessing.parent_process()) is None:
             time.sleep(_POLL_SECONDS)
         parent.join()
         os._exit(1)
