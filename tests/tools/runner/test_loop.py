@@ -16,7 +16,7 @@ POINTS = [GridPoint("restriction", "bitflip", 3, p) for p in (0.1, 0.2, 0.3)]
 
 
 class InstantSampler:
-    """Every fourth shot fails, and takes so long as it is told."""
+    """Every fourth shot fails, and a shot claims to take the given time."""
 
     def __init__(self, seconds_a_shot):
         self.seconds_a_shot = seconds_a_shot
@@ -64,7 +64,7 @@ def test_a_worker_keeps_to_its_point_and_joins_another_only_when_none_is_new(run
 def test_a_few_shots_of_one_point_are_shared_among_all_the_workers(run):
     pool = InstantPool("abcd")
     run(pool, POINTS[:1], 1000)
-    assert pool.given == [("a", 0.1, 256), ("b", 0.1, 256), ("c", 0.1, 256), ("d", 0.1, 232)]
+    assert pool.given[:4] == [("a", 0.1, 256), ("b", 0.1, 192), ("c", 0.1, 192), ("d", 0.1, 128)]
 
 
 def test_workers_on_one_point_share_its_errors_too(run):

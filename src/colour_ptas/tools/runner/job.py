@@ -14,6 +14,8 @@ from colour_ptas.tools.results.formats import Format
 from colour_ptas.tools.results.ledger import Ledger
 from colour_ptas.tools.runner.batches import BATCH_SECONDS, Assignment, Outcome, Setback
 
+_LEAST_SHARE_OF_BATCH = 1 / 8  # Smaller batches would add rows and messages, and save little time.
+
 
 class Job(abc.ABC):
     """Each command has a subclass. The ledger alone holds what is done, from this run and earlier ones.
@@ -54,11 +56,15 @@ class Job(abc.ABC):
         return not self.setback and not left.is_met and left.shots > self._promised_shots
 
     def start_batch(self, sharers: int) -> Assignment:
-        """Set aside no more than a fair share, given that this many workers may join in."""
+        """Set aside a fair share of what is left, given that this many workers may join in.
+
+        Batches so shrink towards the end, and workers finish together. This is guided self-scheduling.
+        """
         self.running += 1
         left, sharers = self.left, max(sharers, self.running)
-        steps = math.ceil(min(self._batch_shots, left.shots / sharers) / self.step_shots)
-        shots = min(steps * self.step_shots, left.shots - self._promised_shots)
+        unpromised = left.shots - self._promised_shots
+        wanted = min(max(unpromised / sharers, _LEAST_SHARE_OF_BATCH * self._batch_shots), self._batch_shots)
+        shots = min(math.ceil(wanted / self.step_shots) * self.step_shots, unpromised)
         work, shots = self._work(Quota(shots, math.ceil(left.errors / sharers)))
         self._promised_shots += shots
         return Assignment(self.point, self._portable_id, self.set_up, work, shots)
