@@ -12,7 +12,7 @@ from colour_ptas.tools.decoders.lookup import load_decoder
 from colour_ptas.tools.points.grid import AnyPoint
 from colour_ptas.tools.points.task_ids import portable_id
 
-BATCH_SECONDS = 2.0
+BATCH_SECONDS = 1.0  # An interrupted run loses about this much work on each worker.
 
 
 class Assignment(NamedTuple):
@@ -45,7 +45,7 @@ _lock = threading.Lock()
 
 
 def run_batch(assignment: Assignment, keep: int) -> Outcome:
-    """Work until done, or for a few seconds. At most ``keep`` spare decoders stay for later batches."""
+    """Work until done, or for about a second. At most ``keep`` spare decoders stay for later batches."""
     key = assignment.set_up, assignment.portable_id, assignment.point.origin
     compiled, total = _take(key), None
     try:
