@@ -6,9 +6,9 @@ import sinter
 from scipy import stats
 
 from colour_ptas.tools.cli import main
-from colour_ptas.tools.sweeps.plots import report_figure
-from colour_ptas.tools.sweeps.rates import Rate, gather
-from colour_ptas.tools.sweeps.rows import read_table
+from colour_ptas.tools.reports.plots import report_figure
+from colour_ptas.tools.reports.rates import Rate, gather
+from colour_ptas.tools.results.reader import read_results
 
 
 def row(d=5, p=0.05, shots=1000, errors=20, *, decoder="ptas", discards=0, tag="", **metadata):
@@ -44,7 +44,7 @@ def test_the_table_sums_batches_and_shows_limits_and_times(report):
 
 
 def test_our_reader_agrees_with_sinter():
-    assert list(read_table(CLEAN).stats.values()) == sinter.read_stats_from_csv_files(io.StringIO(CLEAN))
+    assert list(read_results(CLEAN).totals.values()) == sinter.read_stats_from_csv_files(io.StringIO(CLEAN))
 
 
 @pytest.mark.parametrize(("errors", "shots"), [(1, 50), (7, 1000), (500, 1000), (30, 30)])
@@ -92,7 +92,7 @@ def test_an_unfinished_last_line_is_left_out_with_a_warning(report):
         (CLEAN.replace("1000", "10", 1), "Line 2: 20 errors"),
         (CLEAN.replace("0.500", "nan", 1), "Line 2: seconds"),
         (CLEAN.replace("}", "", 1), "Line 2: json_metadata is not valid JSON"),
-        (CLEAN.replace(",ptas,", ",other,", 1), "Line 3: An earlier row has this strong_id"),
+        (CLEAN.replace(",ptas,", ",other,", 1), "Line 3: An earlier row has this id"),
     ],
 )
 def test_a_bad_file_gets_one_line_and_replaces_no_plot(report, tmp_path, data, cause):

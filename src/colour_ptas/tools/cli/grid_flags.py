@@ -11,9 +11,9 @@ from colour_ptas.tools.cli import rounds_flag
 from colour_ptas.tools.cli.chosen_decoders import DECODERS, PEERS, chosen_decoders
 from colour_ptas.tools.cli.files import check_not_an_input
 from colour_ptas.tools.cli.sweep_circuits import file_points
-from colour_ptas.tools.sweeps import custom
-from colour_ptas.tools.sweeps.grid import AnyPoint, grid_points
-from colour_ptas.tools.sweeps.local import usable_cores
+from colour_ptas.tools.decoders import custom
+from colour_ptas.tools.points.grid import AnyPoint, grid_points
+from colour_ptas.tools.runner.processes import usable_cores
 
 NOISE = ("bitflip",)
 
@@ -102,7 +102,8 @@ def _grid_points(args: argparse.Namespace, names: list[str]) -> Sequence[AnyPoin
 
 def _file_points(args: argparse.Namespace, names: list[str]) -> Sequence[AnyPoint]:
     for flag in ("distances", "probabilities", "noise", "rounds"):
-        if isinstance(getattr(args, flag), list):  # no default is a list
+        was_given = isinstance(getattr(args, flag), list)  # The defaults are tuples or None.
+        if was_given:
             raise ValueError(f"--circuits takes the place of the grid. Give it or --{flag}, not both.")
     _check_count(len(names) * len(args.circuits))
     check_not_an_input(args.out, *args.circuits)

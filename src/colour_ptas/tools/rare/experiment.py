@@ -18,9 +18,15 @@ from colour_ptas.model import Model
 from colour_ptas.model.error_lines import circuit_dem
 from colour_ptas.model.shots import pack, unpack
 from colour_ptas.model.tally import total_flips
-from colour_ptas.tools.sweeps.decoding import CheckedDecoder, can_decode, can_sample, warn_of_ignored_errors
-from colour_ptas.tools.sweeps.grid import find_decoder, sinter_model
-from colour_ptas.tools.sweeps.sampling import LARGEST_CALL
+from colour_ptas.tools.decoders.checked import (
+    LARGEST_CALL,
+    CheckedDecoder,
+    can_decode,
+    can_sample,
+    warn_of_ignored_errors,
+)
+from colour_ptas.tools.decoders.lookup import find_decoder
+from colour_ptas.tools.points.grid import sinter_model
 
 Source: TypeAlias = stim.Circuit | stim.DetectorErrorModel
 Bits = NDArray[np.bool_]
@@ -91,14 +97,14 @@ class Experiment:
         return np.asarray((predicted != total_flips(errors, self.model.flips)).any(axis=1))
 
 
-def checked_shots(shots: object) -> int:
+def checked_shot_count(shots: object) -> int:
     is_number = isinstance(shots, numbers.Real) and not isinstance(shots, bool)
     if not is_number or not 1 <= shots <= 10**15 or shots % 1:  # type: ignore[operator]
         raise ValueError(f"shots must be a whole number from 1 to 1e15, not {shots!r}.")
     return int(shots)  # type: ignore[call-overload]
 
 
-def seeded(seed: object) -> np.random.Generator:
+def random_stream(seed: object) -> np.random.Generator:
     if seed is None:
         return np.random.default_rng()
     if not isinstance(seed, numbers.Integral) or isinstance(seed, bool) or int(seed) < 0:
