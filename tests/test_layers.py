@@ -12,7 +12,8 @@ PACKAGE = pathlib.Path(colour_ptas.__file__).parent
 LAYERS = [
     "runtime",
     "model",
-    *(f"methods.{name}" for name in ("dp", "search", "matching", "windows", "strips")),
+    *(f"methods.{name}" for name in ("dp", "search", "matching", "windows", "strips", "three_views")),
+    *("methods.highs", "methods.integer_program"),
     "scheme",
     "ladder",
     *("solutions", "circuits", "decoder", "plugin"),

@@ -43,7 +43,6 @@ def test_decode_batch_gives_solve_batchs_answer_with_no_bound_work(decoder, monk
     weights = np.random.default_rng(0).uniform(-1, 9, (len(SHOTS), decoder.num_errors))
     calls = [{}, {"weights": weights}, {"erasures": weights < -0.8}]
     expected = [decoder.solve_batch(SHOTS, **call).observables for call in calls]
-    monkeypatch.setattr(window_rungs, "LiftedCover", None)
     monkeypatch.setattr(window_rungs, "DualAscent", None)
     copy = pickle.loads(pickle.dumps(decoder))
     for call, flips in zip(calls, expected, strict=True):

@@ -10,7 +10,7 @@ from colour_ptas.ladder.last_resort import LastResort
 from colour_ptas.ladder.options import Options
 from colour_ptas.ladder.sectors import SectorsInTurn
 from colour_ptas.ladder.structure import Structure
-from colour_ptas.ladder.window_rungs import Windows, WindowsBeforeDp, WindowsOverParts
+from colour_ptas.ladder.window_rungs import SmallWindows, Windows, WindowsBeforeDp
 from colour_ptas.methods.dp.exact import ExactSolver
 from colour_ptas.methods.dp.plan import TooWide, describe_plans
 from colour_ptas.methods.dp.units import whole_units
@@ -68,7 +68,7 @@ class Ladders:
             if Question.FLIPS not in question:
                 return Ladder(structure, surveys=[gap], flips_only=True)
             if self._options.seeks_proofs and gap.solver is structure.dp:
-                finders = [class_rungs.LightestClass(gap.solver), _ties_in_dp(structure, gap.solver)]
+                finders = [rungs.ExactDp(gap.solver, tabulates=True), _ties_in_dp(structure, gap.solver)]
                 ladder = self[Question.FLIPS]
                 return dataclasses.replace(ladder, finders=finders, surveys=[gap])
         ladder = self[Question.CORRECTION if isinstance(gap, class_rungs.EnsembleGap) else Question.FLIPS]
@@ -135,13 +135,13 @@ def ladder_past_the_dp(structure: Structure, options: Options, reason: str = "")
     if lattice:
         cheap.append(rungs.MatchingBound())
     if not windows:
-        dear.append(WindowsOverParts(model))
+        dear.append(SmallWindows())
     elif windows.dear:
         dear.append(Windows(covers, windows.cheap + windows.dear, finds=options.strict))
 
     within = f"within 1 + {options.epsilon:g} of the minimum weight"
     if options.strict:  # The last resort may change a correction, so every rung before it counts as a finder.
-        finders, cheap, dear = [*finders, *cheap, *dear, LastResort(model.checks)], [], []
+        finders, cheap, dear = [*finders, *cheap, *dear, LastResort()], [], []
         summary = [reason, f"Guarantee: every shot proved {within}, if need be by an integer program"]
     else:
         summary = [reason, f"Guarantee: a true lower bound for every shot; a shot marked proved is {within}"]

@@ -51,18 +51,6 @@ class LightestInClass(ClassRung):
         return "the lightest correction in that class"
 
 
-class LightestClass(ClassRung):
-    """The DP's flips, from the exact weight of each class, which a gap needs anyway."""
-
-    def run(self, known: State, shots: NDArray[np.intp]) -> None:
-        totals = class_weights(known, self.solver, shots)
-        known.settle(shots, flips_of(self.solver, known.packed[shots], totals.argmin(axis=1)))
-        known.may_tie[shots] = are_lightest(totals).sum(axis=1) > 1
-
-    def describe(self) -> str:
-        return "the lightest class"
-
-
 class Ties(ClassRung):
     """Of the classes that ``solver`` finds lightest, take the one that ``judge`` finds likeliest."""
 

@@ -1,5 +1,6 @@
 """A component's windows, which its rungs share. Each size is built when a shot first needs it."""
 
+import contextlib
 import functools
 
 import scipy.sparse
@@ -16,6 +17,7 @@ class Covers:
     def __init__(self, checks: scipy.sparse.csc_array) -> None:
         self._checks = checks
         self._covers: dict[WindowSize, Cover | None] = {}
+        self._largest: dict[tuple[int, int], Cover] = {}
         self._hierarchies: dict[tuple[WindowSize, ...], Hierarchy] = {}
 
     @functools.cached_property
@@ -36,6 +38,16 @@ class Covers:
             except TooWide:
                 self._covers[size] = None
         return self._covers[size]
+
+    def largest(self, radius: int, max_additions: int) -> Cover:
+        """Return the largest windows that fit, up to a radius. Single checks always do."""
+        if (radius, max_additions) not in self._largest:
+            cover = build_cover(self._checks, 0)
+            with contextlib.suppress(TooWide):
+                for larger in range(1, radius + 1):
+                    cover = build_cover(self._checks, larger, max_additions)
+            self._largest[radius, max_additions] = cover
+        return self._largest[radius, max_additions]
 
     def hierarchy(self, sizes: tuple[WindowSize, ...]) -> Hierarchy:
         if sizes not in self._hierarchies:

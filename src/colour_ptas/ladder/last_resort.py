@@ -4,12 +4,9 @@ If holding a column on (or off) would by itself lift the bound high enough, only
 be searched. What is left free is often narrow enough for the exact DP, and otherwise goes to HiGHS.
 """
 
-import contextlib
-import functools
 import math
 
 import numpy as np
-import scipy.sparse
 from numpy.typing import NDArray
 
 from colour_ptas.ladder import schedule
@@ -20,7 +17,6 @@ from colour_ptas.ladder.window_rungs import search_by_ratios
 from colour_ptas.methods.dp.plan import TooWide
 from colour_ptas.methods.dp.slicing import solve_sliced
 from colour_ptas.methods.integer_program import lightest_below
-from colour_ptas.methods.windows.cover import Cover, build_cover
 from colour_ptas.methods.windows.dual_ascent import DualAscent
 from colour_ptas.model import parities
 
@@ -31,23 +27,13 @@ _HIGHS_TOLERANCE = 1e-6
 class LastResort(Rung):
     """Windows bound each column's two values. A cheap cover is often enough, and the largest comes last."""
 
-    def __init__(self, checks: scipy.sparse.csc_array) -> None:
-        self._checks = checks
-
-    @functools.cached_property
-    def _attempts(self) -> list[tuple[Cover, PlanLimits]]:
-        covers = []
-        with contextlib.suppress(TooWide):
-            for radius in range(max(schedule.LAST_RESORT) + 1):
-                covers.append(build_cover(self._checks, radius, schedule.MAX_WINDOW_ADDITIONS))
-        return [(covers[: radius + 1][-1], limits) for radius, limits in schedule.LAST_RESORT.items()]
-
     def run(self, known: State, shots: NDArray[np.intp]) -> None:
         conditional: dict[int, NDArray[np.float64]] = {}  # every cover's conditional bounds hold at once
         shots = shots[np.isfinite(known.weight[shots])]  # the finders have shown the others to be impossible
-        for attempt, (cover, limits) in enumerate(self._attempts, 1):
+        for radius, limits in schedule.LAST_RESORT.items():
             if not len(shots := shots[known.unproved(shots)]):
                 return
+            cover = known.structure.covers.largest(radius, schedule.MAX_WINDOW_ADDITIONS)
             ascent = DualAscent(cover, known.chosen[shots], known.scale.for_shots(shots).steps)
             known.raise_to_steps(
                 shots, ascent.advance(schedule.COOLING.schedule(schedule.BOUNDING_ROUNDS, cover.radius))
@@ -60,13 +46,16 @@ class LastResort(Rung):
                         known.scale.for_shots(one).round_up(in_steps), conditional.get(one[0], 0)
                     )
                     conditional[one[0]] = bounds
-                    close_gap(known, one, bounds, limits, at_any_cost=attempt == len(self._attempts))
+                    close_gap(known, one, bounds, limits, at_any_cost=radius == max(schedule.LAST_RESORT))
 
     def compile(self, known: State) -> None:
-        cover, limits = self._attempts[0]
+        for radius in schedule.LAST_RESORT:
+            cover = known.structure.covers.largest(radius, schedule.MAX_WINDOW_ADDITIONS)
         next(DualAscent(cover, known.chosen, known.scale.steps).conditional_bounds())
-        few = self._checks[:, :8]
-        solve_sliced(few, known.syndromes(np.arange(1))[0], np.ones(few.shape[1]), *limits)
+        few = known.model.checks[:, :8]
+        solve_sliced(
+            few, known.syndromes(np.arange(1))[0], np.ones(few.shape[1]), *schedule.LAST_RESORT[radius]
+        )
 
     def describe(self) -> str:
         return "the last resort: the DP or an integer program, on the errors that bounds leave free"

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from colour_ptas.ladder import schedule
-from colour_ptas.ladder.class_tables import class_corrections, class_weights
+from colour_ptas.ladder.class_tables import class_corrections, class_weights, flips_of
 from colour_ptas.ladder.ladder import Rung
 from colour_ptas.ladder.sectors import SectorsInTurn
 from colour_ptas.ladder.state import State
@@ -22,14 +22,22 @@ from colour_ptas.scheme.solver import SchemeSolver
 
 
 class ExactDp(Rung):
+    """With ``tabulates``, flips always come from each class's exact weight, which a later rung needs."""
+
     looks_for_ties = True
 
-    def __init__(self, solver: ExactSolver) -> None:
-        self._solver = solver
+    def __init__(self, solver: ExactSolver, *, tabulates: bool = False) -> None:
+        self._solver, self._tabulates = solver, tabulates
 
     def run(self, known: State, shots: NDArray[np.intp]) -> None:
         packed, weights, may_tie = known.packed[shots], known.own_weights(shots), known.may_tie[shots]
-        if known.flips_only and known.structure.has_few_observables:
+        wants_flips = known.flips_only and known.structure.has_few_observables
+        # Ties need that table too, and with whole units it costs no more.
+        if wants_flips and (self._tabulates or (weights is None and self._solver.unit and may_tie.any())):
+            totals = class_weights(known, self._solver, shots)
+            known.settle(shots, flips_of(self._solver, packed, totals.argmin(axis=1)))
+            is_tied = are_lightest(totals).sum(axis=1) > 1
+        elif wants_flips:
             flips, is_tied = self._solver.predict(packed, weights)
             known.settle(shots, flips)
         else:

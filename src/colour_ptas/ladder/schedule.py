@@ -46,7 +46,7 @@ QUIET_SHARE_FOR_LIKELIHOODS = 2 / 3
 STRIP_ADDITIONS_PER_QUBIT = {2: 1500, 4: 12_000}
 # The three views go before a DP of so many additions, and before strips while one view needs at most so many
 # for each qubit. They take about as long as so many passes over one view.
-MIN_ADDITIONS_FOR_VIEWS, MAX_VIEW_ADDITIONS_PER_QUBIT, PASSES_PER_VIEWS = 2**19, 10_000, 12
+MIN_ADDITIONS_FOR_VIEWS, MAX_VIEW_ADDITIONS_PER_QUBIT, PASSES_PER_VIEWS = 2**19, 2**14, 12
 
 # Windows go before a DP of so many additions, and larger ones too past the second figure.
 MIN_ADDITIONS_FOR_WINDOWS, MIN_ADDITIONS_FOR_LARGER_WINDOWS = 2**22, 2**26
@@ -76,8 +76,8 @@ WINDOW_SIZES = {
     ),
     1000: WindowSizes(cheap=(WindowSize(2), WindowSize(2, overlap=1), WindowSize(3, overlap=1))),
 }
-# Past that, windows over parts give a bound: the largest up to this radius and these additions.
-RADIUS_OVER_PARTS, MAX_ADDITIONS_OVER_PARTS = 3, 2**15
+# Past that, a bound comes from the largest windows up to this radius and these additions.
+SMALL_WINDOW_RADIUS, MAX_SMALL_WINDOW_ADDITIONS = 3, 2**15
 
 # The sectors apart give a bound if it loses at most this share of a mean shot's weight.
 MAX_LOSS_APART = 0.02
@@ -94,7 +94,7 @@ ENSEMBLE = Effort(
     segment_stride=2.0,
 )
 
-# Windows that only bound, over parts or for the last resort, run this many rounds.
+# Those small windows, and those of the last resort, run this many rounds.
 BOUNDING_ROUNDS = 72
 # The last resort tries the largest windows that fit up to each radius. A plan for one shot is used once, so
 # it earns little search.

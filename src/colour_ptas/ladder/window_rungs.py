@@ -1,6 +1,5 @@
 """The rungs of windows: every small one for a few rounds, and then larger ones only where those disagree."""
 
-import functools
 from collections.abc import Sequence
 
 import numpy as np
@@ -16,12 +15,9 @@ from colour_ptas.methods.dp.units import RELATIVE_ROUNDING
 from colour_ptas.methods.search.ordered_statistics import new_elimination, solve_from_ratios
 from colour_ptas.methods.windows.cover import Cover
 from colour_ptas.methods.windows.dual_ascent import DualAscent, polish_in_place
-from colour_ptas.methods.windows.lifting import LiftedCover
 from colour_ptas.methods.windows.local_ascent import LocalAscent
 from colour_ptas.methods.windows.multipliers import Decomposition
 from colour_ptas.methods.windows.scale import HEAVIEST
-from colour_ptas.model import Model
-from colour_ptas.model.composites import find_sectors
 from colour_ptas.model.tally import total_weights
 
 # The first rounds take shots in slices of about this many slots in all, which stay in the cache.
@@ -74,11 +70,10 @@ class Windows(Rung):
         size = _SHOTS_PER_VECTOR * max(
             1, _SLOTS_AT_ONCE // len(self.first_cover.columns) // _SHOTS_PER_VECTOR
         )
-        first_rounds, left, states = (
-            schedule.FIRST_ROUNDS // (1 + (densities <= schedule.LOW_DENSITY)),
-            [],
-            [],
+        first_rounds = np.where(
+            densities <= schedule.LOW_DENSITY, schedule.FIRST_ROUNDS // 2, schedule.FIRST_ROUNDS
         )
+        left, states = [], []
         for rounds in np.unique(first_rounds).tolist():
             alike = np.flatnonzero(first_rounds == rounds)
             for rows in np.split(alike, range(size, len(alike), size)):
@@ -153,30 +148,17 @@ class WindowsBeforeDp(Windows):
     takes_shot_weights = False
 
 
-class WindowsOverParts(Rung):
-    """A prover for models on which no large window fits."""
-
-    def __init__(self, model: Model) -> None:
-        self._model = model
-
-    @functools.cached_property
-    def _lifted(self) -> LiftedCover:
-        return LiftedCover(
-            self._model.checks,
-            find_sectors(self._model),
-            schedule.RADIUS_OVER_PARTS,
-            schedule.MAX_ADDITIONS_OVER_PARTS,
-        )
+class SmallWindows(Rung):
+    """A prover for models on which no size of `Windows` fits."""
 
     def run(self, known: State, shots: NDArray[np.intp]) -> None:
-        cover = self._lifted.cover
-        ascent = DualAscent(
-            cover, *self._lifted.lift(known.chosen[shots], known.scale.for_shots(shots).steps)
+        cover = known.structure.covers.largest(
+            schedule.SMALL_WINDOW_RADIUS, schedule.MAX_SMALL_WINDOW_ADDITIONS
         )
+        ascent = DualAscent(cover, known.chosen[shots], known.scale.for_shots(shots).steps)
         before = np.full(len(shots), -np.inf)
-        for cooling in np.array_split(
-            schedule.COOLING.schedule(schedule.BOUNDING_ROUNDS, cover.radius), schedule.PATIENCE
-        ):
+        rounds = schedule.COOLING.schedule(schedule.BOUNDING_ROUNDS, cover.radius)
+        for cooling in np.array_split(rounds, schedule.PATIENCE):
             bounds = ascent.advance(cooling)
             known.raise_to_steps(shots, bounds)
             order = ascent.keep(
@@ -187,7 +169,7 @@ class WindowsOverParts(Rung):
                 break
 
     def describe(self) -> str:
-        return "small windows over the parts of mechanisms"
+        return "small windows"
 
 
 def search_by_ratios(

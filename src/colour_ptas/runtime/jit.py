@@ -5,6 +5,7 @@ This one holds checksummed machine code. It leans on Numba's internals, so any f
 """
 
 import contextlib
+import gc
 import json
 import os
 import sys
@@ -44,7 +45,8 @@ VECTOR_BYTES = _vector_bytes()
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a function that Python calls. It is cached if it returns None or an int."""
-    dispatcher: Any = numba.njit(nogil=True, **_OPTIONS)(function)  # type: ignore[call-overload]
+    options = {"nogil": True, "pipeline_class": _CompilerWithoutCollector, **_OPTIONS}
+    dispatcher: Any = numba.njit(**options)(function)  # type: ignore[call-overload]
     dispatcher._cache = _MachineCodeCache(function)
     return dispatcher
 
@@ -65,6 +67,19 @@ def view(function: Callable[..., Any]) -> Callable[..., Any]:
 def intrinsic(function: Callable[..., Any]) -> Callable[..., Any]:
     """Define an operation in LLVM's terms. Callers leave out its first argument."""
     return numba.extending.intrinsic(function)
+
+
+class _CompilerWithoutCollector(compiler.Compiler):
+    """Python's garbage collector would spend a tenth of a first run on scanning the compiler's objects."""
+
+    def compile_extra(self, func: Callable[..., Any]) -> Any:
+        was_collecting = gc.isenabled()
+        gc.disable()
+        try:
+            return super().compile_extra(func)
+        finally:
+            if was_collecting:
+                gc.enable()
 
 
 class _MachineCodeCache(caching.NullCache):

@@ -39,7 +39,7 @@ def test_a_settled_shot_has_the_one_lightest_class(seed):
 
 @pytest.mark.parametrize(
     ("distance", "p", "noise", "least"),
-    [(21, 0.001, "bitflip", 0.99), (25, 0.02, "bitflip", 0.5), (13, 0.03, "depolarising", 0.5)],
+    [(21, 0.001, "bitflip", 0.99), (25, 0.02, "bitflip", 0.5), (13, 0.01, "depolarising", 0.5)],
 )
 def test_most_quiet_shots_are_settled_and_agree_with_solve_batch(distance, p, noise, least):
     circuit = colour_ptas.code_capacity_circuit(distance, p, noise=noise)

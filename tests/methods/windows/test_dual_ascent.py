@@ -11,7 +11,7 @@ from colour_ptas.methods.windows.scale import Scale
 from colour_ptas.model.triangle import triangle
 
 from support import oracles
-from support.random_models import random_checks, random_weights, seeds
+from support.random_models import model_from, random_checks, random_weights, seeds
 
 
 @given(seeds)
@@ -82,3 +82,15 @@ def test_overlapping_and_hard_windows_give_true_bounds_and_overlap_tightens_them
     assert (np.array([plain, overlapping, hard]) <= exact).all()
     assert overlapping.sum() > plain.sum()
     assert hard.sum() > 0.98 * plain.sum()
+
+
+def test_one_long_check_is_bounded_by_its_lightest_column():
+    model = model_from(np.ones((1, 900)), np.random.default_rng(0).integers(2, 6, 900))
+    odd_and_even, scale = (
+        np.arange(900) < np.array([[1], [7], [301], [2], [300]]),
+        Scale.of(model.weights[None]),
+    )
+    ascent = DualAscent(build_cover(model.checks, 0), odd_and_even, scale.steps)
+    bounds = scale.round_up(ascent.advance(COOLING.schedule(70, 2)))
+    assert (bounds <= [2, 2, 2, 0, 0]).all()
+    assert bounds[0] > 1.99

@@ -31,6 +31,9 @@ class ExactSolver:
 
     Class ``i`` of a shot flips the observables ``base_flips ^ class_flips[i]``. Methods take optional
     non-negative weights of shape ``(shots, columns)`` in place of the solver's own.
+
+    Attributes:
+        unit: The weight of which all the solver's own are small multiples, or 0.
     """
 
     def __init__(
@@ -44,7 +47,7 @@ class ExactSolver:
         self.plan = plan
         self._flips = scipy.sparse.csr_array(flips)
         self._weights = np.asarray(weights, dtype=np.float64)
-        self._unit, self._counts = whole_units(self._weights)
+        self.unit, self._counts = whole_units(self._weights)
         self._explainer = Explainer(scipy.sparse.csc_array(checks))
         self._predicting, self._solving = upward(plan, keep_tables=False), upward(plan, keep_tables=True)
         self._trail = trail(plan)
@@ -73,7 +76,7 @@ class ExactSolver:
         wanted = np.full(len(packed), -1) if classes is None else classes
         chosen = np.empty((len(packed), self.plan.num_columns), dtype=bool)
         totals, redo = np.empty((len(packed), 2)), np.ones(len(packed), dtype=bool)
-        if weights is None and self._unit:
+        if weights is None and self.unit:
             chosen, totals = self._walk(Counts(), packed, _on_costs(self._counts, np.uint8), wanted)
             redo = totals[:, 0] == _SATURATED
         elif self._is_larger_than(_WORTH_CHECKING) and (rounded := self._rounded(weights, len(packed))):
@@ -91,7 +94,7 @@ class ExactSolver:
         errors = self._explainer.explain(packed)
         best, is_tied = np.empty(len(packed), dtype=np.intp), np.zeros(len(packed), dtype=bool)
         redo = np.ones(len(packed), dtype=bool)
-        if weights is None and self._unit:
+        if weights is None and self.unit:
             roots = self._roots(Counts(), errors, _on_costs(self._counts, np.uint8), len(packed))
             by_class = np.ascontiguousarray(roots.T)  # NumPy is slow along short rows.
             best, least = roots.argmin(axis=1), by_class.min(axis=0)
@@ -112,7 +115,7 @@ class ExactSolver:
 
     def class_weights(self, packed: NDArray[np.uint8], weights: ShotWeights = None) -> NDArray[np.float64]:
         """Return the minimum weight in each class, shape ``(shots, classes)``."""
-        if weights is not None or not self._unit:
+        if weights is not None or not self.unit:
             return self._float_roots(packed, self._weights if weights is None else weights)
         errors = self._explainer.explain(packed)
         roots = self._roots(Counts(), errors, _on_costs(self._counts, np.uint8), len(packed)).astype(
@@ -120,7 +123,7 @@ class ExactSolver:
         )
         if (redo := (roots == _SATURATED).any(axis=1)).any():
             roots[redo] = self._float_roots(packed[redo], self._counts)
-        return roots * self._unit
+        return roots * self.unit
 
     def distance(self) -> float:
         """Return the weight of the lightest set that flips an observable and no detector."""
@@ -148,9 +151,11 @@ class ExactSolver:
             for shots in (1, VECTOR_BYTES // 2):
                 for weights in (None, np.tile(self._weights, (shots, 1))):
                     self.lightest(np.zeros((shots, 0), dtype=np.uint8), weights)
-        if not self._unit or self._counts.sum() >= _SATURATED:
+        # Doubles take over once a shot saturates a byte. No sampled shot has twice its expected errors.
+        expected = (self._counts / (1 + 1 / portable_math.exp(-np.minimum(self._weights, 100)))).sum()
+        if not self.unit or 2 * expected >= _SATURATED:
             self._compile(Weights(), _on_costs(self._counts, np.float64))
-        if not self._unit:
+        if not self.unit:
             self._compile(Steps(), self._own_rounded[0])
 
     def compile_likelihoods(self) -> None:

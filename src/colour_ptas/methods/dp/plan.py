@@ -1,5 +1,6 @@
 """A plan: a tree of joins over the columns, whose cost is known before any data exists."""
 
+import functools
 import math
 from dataclasses import dataclass
 
@@ -37,7 +38,7 @@ class Plan:
     def num_columns(self) -> int:
         return len(self.tree) + 1
 
-    @property
+    @functools.cached_property
     def additions(self) -> int:
         """Additions per shot."""
         return sum(1 << len(join.inner) + len(join.outer) for join in self.joins)

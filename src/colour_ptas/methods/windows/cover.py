@@ -68,24 +68,20 @@ def build_cover(
     checks: scipy.sparse.csc_array,
     radius: int,
     max_additions: int = 2**20,
-    links: int = 0,
     overlap: int = 0,
     soft: bool = True,
 ) -> Cover:
     """Cover every detector with balls of a radius, or raise `TooWide` if they would cost too much.
 
-    The last ``links`` rows take no part in balls. Each is a window of its own. With ``overlap``, centres lie
-    that much closer, so that windows overlap more and bound more tightly. Without ``soft``, only the small
-    joins take a soft minimum: a round is much cheaper, and the last part of a gap closes less surely.
+    With ``overlap``, centres lie that much closer, so that windows overlap more and bound more tightly.
+    Without ``soft``, only the small joins take a soft minimum: a round is much cheaper, and the last part of
+    a gap closes less surely.
     """
-    detectors = checks.shape[0] - links
     rows = scipy.sparse.csr_array(checks)
     by_shape: dict[bytes, list[tuple[NDArray, NDArray]]] = {}
     single_checks: dict[int, list[tuple[NDArray, NDArray]]] = {}
     planned, degrees = 0, np.diff(checks.indptr)
-    for ball in _balls(checks[:detectors], radius, radius - overlap) + [
-        [row] for row in range(detectors, checks.shape[0])
-    ]:
+    for ball in _balls(checks, radius, radius - overlap):
         if len(ball) == 1:
             columns = rows.indices[rows.indptr[ball[0]] : rows.indptr[ball[0] + 1]]
             single_checks.setdefault(len(columns), []).append((columns, degrees[columns] == 1))

@@ -5,12 +5,12 @@ import stim
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from colour_ptas.ladder.classes import class_solvers
 from colour_ptas.model import Model, parities
 from colour_ptas.model.error_lines import circuit_dem
 from colour_ptas.runtime.wording import counted
 from colour_ptas.tools.drawing.shot import draw_correction, find_lattice, mechanisms_of
 from colour_ptas.tools.rare.class_weights import ClassWeights
+from colour_ptas.tools.rare.components import class_solvers
 from colour_ptas.tools.results.records import Case
 
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from colour_ptas.ladder.classes import ClassSolvers
 from colour_ptas.model.shots import pack
+from colour_ptas.tools.rare.components import ClassSolvers
 from colour_ptas.tools.rare.experiment import Bits
 
 

@@ -12,7 +12,6 @@ import sinter
 import stim
 from numpy.typing import NDArray
 
-from colour_ptas.ladder.classes import class_solvers
 from colour_ptas.methods.dp.plan import TooWide
 from colour_ptas.model import Model
 from colour_ptas.model.error_lines import circuit_dem
@@ -27,6 +26,7 @@ from colour_ptas.tools.decoders.checked import (
 )
 from colour_ptas.tools.decoders.lookup import find_decoder
 from colour_ptas.tools.points.grid import sinter_model
+from colour_ptas.tools.rare.components import class_solvers
 
 Source: TypeAlias = stim.Circuit | stim.DetectorErrorModel
 Bits = NDArray[np.bool_]

@@ -1,4 +1,4 @@
-"""The exact DP over the classes of a whole model, for tools that sum over logical operators."""
+"""The exact DP over the classes of a whole model, which sums over its logical operators."""
 
 from colour_ptas.ladder.structure import plan_dp
 from colour_ptas.methods.dp.exact import ExactSolver
