@@ -134,11 +134,17 @@ print(bool(before), *sorted(name for name, _ in kernels() - before))
 
 @pytest.mark.parametrize(
     ("distance", "noise", "min_gap"),
-    [(11, "bitflip", None), (31, "bitflip", None), (19, "depolarising", None), (41, "bitflip", 3)],
+    [
+        (11, "bitflip", None),
+        (31, "bitflip", None),
+        (19, "depolarising", None),
+        (15, "depolarising", 3),
+        (41, "bitflip", 3),
+    ],
 )
 def test_no_kernel_is_compiled_in_the_time_that_sinter_counts(distance, noise, min_gap):
     circuit = str(colour_ptas.code_capacity_circuit(distance, 0.05, noise=noise))
-    # Strong bias sends the sectors to the DP one at a time.
-    circuit = circuit.replace("DEPOLARIZE1(0.05)", "PAULI_CHANNEL_1(0.00005, 0.00005, 0.05)")
+    if distance == 19:  # Strong bias sends the sectors to the DP one at a time.
+        circuit = circuit.replace("DEPOLARIZE1(0.05)", "PAULI_CHANNEL_1(0.00005, 0.00005, 0.05)")
     command = [sys.executable, "-c", KERNELS_FIRST_USED_IN_DECODING, json.dumps(min_gap)]
     assert subprocess.check_output(command, input=circuit, text=True).split() == ["True"]

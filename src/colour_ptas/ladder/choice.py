@@ -222,18 +222,18 @@ def _ties_in_dp(structure: Structure, dp: ExactSolver) -> class_rungs.Ties:
     return class_rungs.Ties(dp, dp)
 
 
-def _sectors(structure: Structure, options: Options, *, is_planar: bool) -> rungs.Sectors | None:
+def _sectors(structure: Structure, options: Options, *, is_planar: bool) -> rungs.BothSectors | None:
     """Sectors go first under strong bias, and on any model that strips cannot take if windows fit them."""
     lenient = Options(options.epsilon)
     if not isinstance(structure.qubits, Qubits):
         return None
     if sectors := SectorsInTurn.of(structure.qubits, functools.partial(lightest_ladder, options=lenient)):
         if sectors.loss <= schedule.MAX_LOSS_APART:
-            return rungs.Sectors(sectors, with_bound=True)
+            return rungs.BothSectors(sectors, with_bound=True)
         if not is_planar and all(map(_window_sizes, sectors.sectors)):
             # Here every pass has weights of its own, which would send each shot to the DP, however dear.
             sectors.ladder_of = functools.partial(ladder_past_the_dp, options=lenient)
-            return rungs.Sectors(sectors, with_bound=False)
+            return rungs.BothSectors(sectors, with_bound=False)
     return None
 
 

@@ -93,18 +93,16 @@ class Ladder:
 
     def prove(self, known: State, shots: NDArray[np.intp], *, thoroughly: bool) -> None:
         """Raise the bounds of some shots that have climbed."""
-        provers = [*self.cheap_provers, *(self.dear_provers if thoroughly else ())]
-        _take_rungs(provers, known, known.needing_proof(shots))
+        _take_rungs(self._provers(thoroughly), known, known.needing_proof(shots))
 
     def compile(self, *, thoroughly: bool) -> None:
         """Build and compile now whatever a later shot could need."""
         model = self.structure.model
         nothing = pack(np.zeros((1, model.num_detectors), dtype=bool))
-        for rungs in self.finders, self.surveys, self.cheap_provers, self.dear_provers if thoroughly else ():
-            for rung in rungs:
-                known = self.start(nothing, None)
-                known.may_tie[0] = self.breaks_ties and not self.never_ties
-                rung.compile(known)
+        for rung in [*self.finders, *self.surveys, *self._provers(thoroughly)]:
+            known = self.start(nothing, None)
+            known.may_tie[0] = self.breaks_ties and not self.never_ties
+            rung.compile(known)
         if self.finders or not self.flips_only:
             total_flips(no_errors := np.zeros((1, model.num_mechanisms), dtype=bool), model.flips)
             total_weights(no_errors, model.weights)
@@ -118,6 +116,9 @@ class Ladder:
         }
         lines = [f"  {role}: {rung.describe()}" for role, rungs in roles.items() for rung in rungs]
         return [f"Route: {self.heading}", *lines, *self.summary]
+
+    def _provers(self, thoroughly: bool) -> Sequence[Rung]:
+        return [*self.cheap_provers, *self.dear_provers] if thoroughly else self.cheap_provers
 
 
 def _take_rungs(rungs: Sequence[Rung], known: State, unproved: NDArray[np.intp]) -> None:

@@ -158,7 +158,7 @@ class ColdStrips(Rung):
         return "cold strips, in each logical class"
 
 
-class Sectors(Rung):
+class BothSectors(Rung):
     def __init__(self, sectors: SectorsInTurn, *, with_bound: bool) -> None:
         self._sectors, self._with_bound = sectors, with_bound
 

@@ -18,10 +18,12 @@ from colour_ptas.methods.dp.exact import ExactSolver
 from colour_ptas.methods.dp.planner import find_plan
 from colour_ptas.methods.dp.units import whole_units
 from colour_ptas.methods.strips.planar import PlanarCode
+from colour_ptas.model.shots import ShotWeights
 from colour_ptas.model.tally import total_weights
 
 # This is far more than the rounding of any sum of weights.
 _MARGIN = 1e-9
+_X, _Z, _SUM = range(3)
 
 
 class Found(NamedTuple):
@@ -50,38 +52,34 @@ class ThreeViews:
         defects.append(defects[0] ^ defects[1])
         classes, bounds, rivals = self._leaders(defects)
 
-        def solve_view(
-            view: int, shots: NDArray[np.intp], weights: NDArray | None = None
-        ) -> NDArray[np.bool_]:
+        def solve_view(view: int, shots: NDArray[np.intp], weights: ShotWeights = None) -> NDArray[np.bool_]:
             return self._solvers[view].lightest(defects[view][shots], weights, classes[view][shots])[0]
 
-        def offer(shots: NDArray[np.intp], candidate: list[NDArray[np.bool_]]) -> None:
-            weights = self._weigh(*candidate)
-            rows = np.flatnonzero(weights < least[shots])
-            least[shots[rows]], best[0, shots[rows]], best[1, shots[rows]] = (
-                weights[rows],
-                candidate[0][rows],
-                candidate[1][rows],
-            )
+        # Any two views make a correction in the leading class. The first two go first.
+        best = np.stack([solve_view(view, np.arange(len(packed))) for view in (_X, _Z)])
+        least = self._weigh(best)
+
+        def keep_lighter(shots: NDArray[np.intp], candidates: NDArray[np.bool_]) -> None:
+            is_lighter = (weights := self._weigh(candidates)) < least[shots]
+            least[shots[is_lighter]] = weights[is_lighter]
+            best[:, shots[is_lighter]] = candidates[:, is_lighter]
 
         def undecided() -> NDArray[np.intp]:
-            """A class that ties with its rival's bound can never be proved lighter."""
+            """A class whose bound ties with its rival's can never be proved lighter."""
             return np.flatnonzero((least >= rivals) & (bounds < rivals))
 
-        # Any two views make a correction in the leading class.
-        best = np.stack([solve_view(view, np.arange(len(packed))) for view in (0, 1)])
-        least = self._weigh(*best)
         if len(shots := undecided()):
-            (x, z), both = best[:, shots], solve_view(2, shots)
-            offer(shots, [x, x ^ both])
-            offer(shots, [z ^ both, z])
+            (x, z), both = best[:, shots], solve_view(_SUM, shots)
+            keep_lighter(shots, np.stack([x, x ^ both]))
+            keep_lighter(shots, np.stack([z ^ both, z]))
         # Given one sector, the other's errors are cheaper where they complete a Y.
-        for view in (1, 0):
+        for view, given in (_Z, _X), (_X, _Z):
             if len(shots := undecided()):
-                given, own, of_sum = best[1 - view, shots], self._shares[view], self._shares[2]
-                found = solve_view(view, shots, np.where(given, np.maximum(own - of_sum, 0), own + of_sum))
-                offer(shots, [given, found] if view else [found, given])
-        values = best[0].view(np.uint8) + 2 * best[1].view(np.uint8)
+                candidates, own, of_sum = best[:, shots], self._shares[view], self._shares[_SUM]
+                prices = np.where(candidates[given], np.maximum(own - of_sum, 0), own + of_sum)
+                candidates[view] = solve_view(view, shots, prices)
+                keep_lighter(shots, candidates)
+        values = best[_X].view(np.uint8) + 2 * best[_Z].view(np.uint8)
         return Found(self._code.mechanisms_of(values, self._weights), bounds, least < rivals)
 
     def compile(self) -> None:
@@ -104,7 +102,6 @@ class ThreeViews:
         rivals = ordered[:, 1:].min(axis=1, initial=np.inf) * (1 - _MARGIN)
         return [first[leaders], second[leaders], (first ^ second)[leaders]], ordered[:, 0], rivals
 
-    def _weigh(self, x: NDArray[np.bool_], z: NDArray[np.bool_]) -> NDArray[np.float64]:
-        return np.sum(
-            [total_weights(*view) for view in zip((x, z, x ^ z), self._shares, strict=True)], axis=0
-        )
+    def _weigh(self, sectors: NDArray[np.bool_]) -> NDArray[np.float64]:
+        views = *sectors, sectors[_X] ^ sectors[_Z]
+        return np.sum(list(map(total_weights, views, self._shares)), axis=0)

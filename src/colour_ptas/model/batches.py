@@ -95,7 +95,7 @@ def _plain_chunk(model: Model, rows: slice, packed: NDArray[np.uint8]) -> Chunk:
 
 
 def _without_idle_detectors(chunk: Chunk, idle: NDArray[np.bool_]) -> Chunk:
-    """No route sees an idle detector, so this is the one place that notices if one fires."""
+    """No rung sees an idle detector, so this is the one place that notices if one fires."""
     if (fired := chunk.packed & pack(idle[None])).any():
         raise UnexplainedShot(chunk.rows.start + np.argmax(fired.any(axis=1)))
     return chunk._replace(packed=pack(unpack(chunk.packed, len(idle)).compress(~idle, axis=1)))

@@ -67,12 +67,13 @@ class OffsetSearch:
         """Return the domain's faces for each syndrome on its nodes. Of equal answers, the first is kept."""
         best = np.zeros((len(syndromes), len(self.domain.faces)), dtype=bool)
         fewest = np.full(len(syndromes), np.inf)
-        for stored in self._solvers if len(syndromes) else ():
-            solver = pickle.loads(zlib.decompress(stored)) if isinstance(stored, bytes) else stored
-            faces = solver.solve(syndromes)
-            counts = np.count_nonzero(faces, axis=1)
-            better = counts < fewest
-            best[better], fewest[better] = faces[better], counts[better]
+        if len(syndromes):
+            for stored in self._solvers:
+                solver = pickle.loads(zlib.decompress(stored)) if isinstance(stored, bytes) else stored
+                faces = solver.solve(syndromes)
+                counts = np.count_nonzero(faces, axis=1)
+                better = counts < fewest
+                best[better], fewest[better] = faces[better], counts[better]
         return best
 
     def _trees(self, count: int) -> Iterator[RhombusTree]:

@@ -20,7 +20,7 @@ class NotAColourCode(ValueError):
         )
 
 
-def find_sectors(checks: scipy.sparse.csc_array) -> NDArray[np.int64]:
+def label_codes(checks: scipy.sparse.csc_array) -> NDArray[np.int64]:
     """Label each detector with its sector: a connected code that is decoded apart from the others."""
     sizes = np.diff(checks.indptr)
     _, bulk = bulk_components(checks)

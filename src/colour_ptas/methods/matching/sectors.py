@@ -7,7 +7,7 @@ import scipy.sparse
 from numpy.typing import NDArray
 
 from colour_ptas.methods.matching.code import ColourCode
-from colour_ptas.methods.matching.colouring import NotAColourCode, find_colours, find_sectors
+from colour_ptas.methods.matching.colouring import NotAColourCode, find_colours, label_codes
 from colour_ptas.methods.matching.graph import BOUNDARY, whole_steps
 from colour_ptas.methods.matching.heralds import find_heralds
 from colour_ptas.model import Model, equal_columns, merge_lines, parities
@@ -112,7 +112,7 @@ def _sector_detectors(model: Model) -> list[NDArray[np.int64]]:
     checks = model.checks[detectors]
     if (most := np.diff(checks.indptr).max()) > 6:
         raise NotAColourCode(f"this model has an error that flips {most} detectors")
-    sectors = find_sectors(checks)
+    sectors = label_codes(checks)
     return np.split(detectors[np.argsort(sectors, kind="stable")], np.cumsum(np.bincount(sectors))[:-1])
 
 

@@ -141,18 +141,22 @@ def propagate(
         for check in order:
             _update_check(graph, state, check, damping)
         couples = rounds_left % 2 == 1
-        for part in range(parts if couples or rounds_left < averaged else 0):
-            ratio = exp2(_clipped(_get(state.priors, part) - _get(state.totals, part)))
-            prior = _get(state.first_odds, part)
-            inverse = 1 / (1 + ratio * prior)
-            _set(state.evidence, part, (ratio + prior) * inverse)
-            if rounds_left < averaged:  # without the floor at the prior odds, which would hide the ranking
-                share = log2(ratio * inverse) * (1 / averaged)
-                _set(state.mean_evidence, part, _get(state.mean_evidence, part) + share)
-        for part in range(parts if couples else 0):
-            prior = 0 - log2(_prior_odds(graph, state, odds, part))
-            _set(state.totals, part, _get(state.totals, part) + (prior - _get(state.priors, part)))
-            _set(state.priors, part, prior)
+        if couples or rounds_left < averaged:
+            for part in range(parts):
+                ratio = exp2(_clipped(_get(state.priors, part) - _get(state.totals, part)))
+                prior = _get(state.first_odds, part)
+                inverse = 1 / (1 + ratio * prior)
+                _set(state.evidence, part, (ratio + prior) * inverse)
+                if (
+                    rounds_left < averaged
+                ):  # without the floor at the prior odds, which would hide the ranking
+                    share = log2(ratio * inverse) * (1 / averaged)
+                    _set(state.mean_evidence, part, _get(state.mean_evidence, part) + share)
+        if couples:
+            for part in range(parts):
+                prior = 0 - log2(_prior_odds(graph, state, odds, part))
+                _set(state.totals, part, _get(state.totals, part) + (prior - _get(state.priors, part)))
+                _set(state.priors, part, prior)
 
 
 @helper

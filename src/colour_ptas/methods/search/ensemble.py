@@ -16,10 +16,10 @@ from numpy.typing import NDArray
 from colour_ptas.methods.search.expected_weight import ExpectedWeight
 from colour_ptas.methods.search.members import (
     BITS_PER_NAT,
+    MemberGraphs,
     Priors,
     Scratch,
     Settings,
-    Structure,
     as_log_odds,
     run_members,
 )
@@ -127,7 +127,7 @@ class _Heaviness:
 class _Segment(NamedTuple):
     columns: NDArray[np.intp]
     checks: scipy.sparse.csc_array
-    structure: Structure
+    structure: MemberGraphs
     heaviness: _Heaviness
 
 
@@ -138,7 +138,7 @@ class Ensemble:
         self._model, self._effort = model, effort
         self.sector_of_row = find_sectors(model)
         self._priors = Priors.of(model.weights[None], effort.inverse_temperature)
-        self._structure = Structure.of(model.checks, model.weights, self.sector_of_row)
+        self._structure = MemberGraphs.of(model.checks, model.weights, self.sector_of_row)
         self._classes = column_hashes(model.flips)
         self._heaviness = _Heaviness(model.checks, self._priors)
         self._spare_scratch: list[Scratch] = []
@@ -222,13 +222,13 @@ class Ensemble:
             checks = model.checks[:, columns]
             rows = np.unique(checks.indices)
             checks = checks[rows]
-            structure = Structure.of(checks, model.weights[columns], self.sector_of_row[rows])
+            structure = MemberGraphs.of(checks, model.weights[columns], self.sector_of_row[rows])
             heaviness = _Heaviness(checks, self._priors.of_columns(columns))
             segments.append(_Segment(columns, checks, structure, heaviness))
         return segments
 
     @functools.cached_property
-    def _forced_structures(self) -> list[Structure]:
+    def _forced_structures(self) -> list[MemberGraphs]:
         checks, structures = self._model.checks, []
         for row in range(self._model.num_observables):
             flips = self._model.flips[[row]]
@@ -240,7 +240,7 @@ class Ensemble:
                 scipy.sparse.vstack([checks, flips], format="csc"),
                 np.append(self.sector_of_row, sector).astype(np.int32),
             )
-            structures.append(Structure.of(both, self._model.weights, sectors))
+            structures.append(MemberGraphs.of(both, self._model.weights, sectors))
         return structures
 
     def _priors_of(self, weights: ShotWeights) -> Priors:
@@ -248,7 +248,7 @@ class Ensemble:
 
     def _run(
         self,
-        structure: Structure,
+        structure: MemberGraphs,
         scratch: Scratch,
         stopping: Stopping,
         distance: float,

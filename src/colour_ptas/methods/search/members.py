@@ -49,7 +49,7 @@ def as_log_odds(weights: NDArray[np.float64], typical: NDArray[np.float64]) -> N
     return np.minimum(weights, 100 * typical) / typical * np.clip(typical, *_TYPICAL_LOG_ODDS)
 
 
-class Structure(NamedTuple):
+class MemberGraphs(NamedTuple):
     """A check matrix as the members read it."""
 
     graph: TannerGraph
@@ -59,7 +59,7 @@ class Structure(NamedTuple):
     @classmethod
     def of(
         cls, checks: scipy.sparse.csc_array, weights: NDArray[np.float64], sector_of_row: NDArray[np.int32]
-    ) -> "Structure":
+    ) -> "MemberGraphs":
         factors = factor_graph(split_into_parts(checks, sector_of_row))
         return cls(tanner_graph(checks), factors, symptom_table(checks, weights))
 
@@ -101,7 +101,7 @@ class Scratch(NamedTuple):
     check_order: NDArray[np.int64]
 
     @classmethod
-    def of(cls, structure: Structure) -> "Scratch":
+    def of(cls, structure: MemberGraphs) -> "Scratch":
         graph, factors, table = structure
         size = len(table.hashes)
         return cls(
@@ -128,7 +128,7 @@ class Settings(NamedTuple):
 
 @kernel
 def run_members(
-    model: Structure,
+    model: MemberGraphs,
     work: Scratch,
     merger: Merger,
     priors: Priors,
@@ -154,8 +154,9 @@ def run_members(
                     state.noise[part, lane] = np.float32(settings.noise if member else 0) * _normal(
                         member, part
                     )
-            for column in range(len(work.odds) if per_shot else 0):
-                work.odds[column, lane] = priors.odds[shot, column]
+            if per_shot:
+                for column in range(len(work.odds)):
+                    work.odds[column, lane] = priors.odds[shot, column]
         if per_shot or first == 0:
             set_odds(model.factors, state, odds)
         propagate(model.factors, state, odds, work.check_order, settings.rounds, settings.damping)
@@ -187,7 +188,7 @@ def run_members(
 
 
 @helper
-def _single_fault(model: Structure, syndrome: NDArray[np.bool_], out: NDArray[np.bool_]) -> bool:
+def _single_fault(model: MemberGraphs, syndrome: NDArray[np.bool_], out: NDArray[np.bool_]) -> bool:
     """Write the one mechanism that has this syndrome, if there is one. Beliefs can overlook a rare one."""
     key, defects = np.uint64(0), 0
     for row in range(len(syndrome)):

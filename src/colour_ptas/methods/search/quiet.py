@@ -82,8 +82,9 @@ def _settle(
         allow_interrupt(budget)
         for backwards in (False, True):  # an unlucky first choice rarely recurs from the other end
             _list_defects(packed[shot], state, defects[:count], backwards)
-            for column in range(chosen.shape[1] if backwards else 0):
-                chosen[shot, column] = False
+            if backwards:
+                for column in range(chosen.shape[1]):
+                    chosen[shot, column] = False
             weight, depth, left, flips[shot, 0] = 0.0, 1, count, 0
             while left and depth <= _MAX_DEPTH and weight < limit and steps > 0:
                 for index in range(left):

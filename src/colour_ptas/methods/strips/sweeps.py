@@ -118,7 +118,7 @@ def run_sweeps(
                     values, order, steps, down, odds, work, row_address(work.sums, 3 * strip) * is_last
                 )
         for lane in range(min(LANES, len(jobs.rows) - first)):
-            # The runs that start a strip or a row hold spins that do not exist, and were summed over too.
+            # The first histories of a strip or a row hold spins that do not exist, and were summed over.
             mantissa, exponent = 1.0, -float(strips * orders[-1] * (len(values) // 2))
             for strip in range(strips):
                 ratio = np.float64(work.sums[3 * strip, lane]) / work.sums[3 * strip + 1, lane]
@@ -226,9 +226,12 @@ def _sweep_strip(
     At the address ``sums``, unless it is 0, write the strip's sum, the row's, and the exponent of their
     ratio.
     """
-    runs = 1 << order * (len(values) // 2)
-    table_bytes, message_bytes = (runs * runs + _PADDING) * VECTOR_BYTES, runs * len(values) * VECTOR_BYTES
-    allow_interrupt(8 * runs * runs * len(steps))
+    histories = 1 << order * (len(values) // 2)
+    table_bytes, message_bytes = (
+        (histories * histories + _PADDING) * VECTOR_BYTES,
+        histories * len(values) * VECTOR_BYTES,
+    )
+    allow_interrupt(8 * histories * histories * len(steps))
     messages, kept, spare = (
         row_address(work.messages, 0),
         row_address(work.forward, 0),
@@ -239,7 +242,7 @@ def _sweep_strip(
     # cache.
     table, other, scale, doublings = spare, spare + table_bytes, filled(TABLE_TOP), filled(0)
     source = kept if steps[0, LOWER] == down else table
-    _fill(source, runs * runs)
+    _fill(source, histories * histories)
     for index in range(len(steps)):
         step = steps[index]
         is_far = step[LOWER] == down
@@ -250,14 +253,18 @@ def _sweep_strip(
         largest = far_step(values, order, arguments) if is_far else near_step(values, order, arguments)
         source, scale, doublings = target, inverse_power_of_two(largest, TABLE_TOP), doublings - log2(scale)
     if sums:
-        store(sums, _sum(source, runs * runs))
+        store(sums, _sum(source, histories * histories))
 
-    run_bytes = runs * VECTOR_BYTES
-    later, earlier = spare + 2 * table_bytes, spare + 2 * table_bytes + run_bytes
-    overlap, next_overlap, sent = earlier + run_bytes, earlier + 2 * run_bytes, earlier + 3 * run_bytes
-    _fill(table, runs * runs)
-    _fill(later, runs)
-    _fill(overlap, runs)
+    history_bytes = histories * VECTOR_BYTES
+    later, earlier = spare + 2 * table_bytes, spare + 2 * table_bytes + history_bytes
+    overlap, next_overlap, sent = (
+        earlier + history_bytes,
+        earlier + 2 * history_bytes,
+        earlier + 3 * history_bytes,
+    )
+    _fill(table, histories * histories)
+    _fill(later, histories)
+    _fill(overlap, histories)
     scale, later_scale, overlap_scale = filled(TABLE_TOP), filled(1), filled(TABLE_TOP)
     for index in range(len(steps) - 1, -1, -1):
         step = steps[index]
@@ -280,5 +287,5 @@ def _sweep_strip(
             largest = near_step_back(values, order, arguments)
         table, other, scale = other, table, inverse_power_of_two(largest, TABLE_TOP)
     if sums:
-        store(sums + VECTOR_BYTES, _sum(overlap, runs))
+        store(sums + VECTOR_BYTES, _sum(overlap, histories))
         store(sums + 2 * VECTOR_BYTES, doublings)

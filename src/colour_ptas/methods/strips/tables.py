@@ -1,7 +1,7 @@
 """The arithmetic of one step along a strip.
 
-A *run* is the last ``order`` spins of a row, as a number whose highest digit is the oldest spin. A strip's
-table has an entry for each run of its near row (high digits) and of its far row. A step adds a spin to one
+A *history* is the last ``order`` spins of a row, as a number whose highest digit is the oldest spin. A strip's
+table has an entry for each history of its near row (high digits) and of its far row. A step adds a spin to one
 row, and sums out that row's oldest:
 
     table'[middle new, other] = sum over oldest of
@@ -72,11 +72,11 @@ def _step(
                     ]
                     for row in cells
                 ]
-                for run in (rest * chain.values + last for rest in range(middles)):
-                    inputs = [source[read * own + run * other] for read in reads]
+                for history in (rest * chain.values + last for rest in range(middles)):
+                    inputs = [source[read * own + history * other] for read in reads]
                     outputs = [_dot(row, inputs, TABLE_FLOOR) for row in matrix]
                     for write, output in zip(pair, outputs, strict=True):
-                        target[writes[write] * own + run * other] = output
+                        target[writes[write] * own + history * other] = output
                     largest.meet(outputs)
     return largest.result()
 
@@ -94,23 +94,23 @@ def _renew(
 ) -> Traced:
     """Write one far spin's part of the new message to ``sent``, given the tables on each side of its step.
 
-    With ``cavity`` the strip's marginal on a run and its next spin, less the factor ``message`` that came
+    With ``cavity`` the strip's marginal on a history and its next spin, less the factor ``message`` that came
     from the far side, the new factor is ``cavity / sum over new of (cavity * message)``. Left like that,
     entries drift apart from sweep to sweep. So it is rewritten as a conditional probability, from the row's
     end
-    backwards: ``later`` is the sum of the later factors for each run, and ``earlier`` gets this one's.
+    backwards: ``later`` is the sum of the later factors for each history, and ``earlier`` gets this one's.
     Returns the largest of those.
     """
     values, middles = range(chain.values), chain.values ** (chain.order - 1)
-    runs, largest = middles * chain.values, Largest(forward.builder)
+    histories, largest = middles * chain.values, Largest(forward.builder)
     for middle in _middles(chain, forward.builder):
         after = [middle * chain.values + new for new in values]
-        ahead = [(later[run] * scale).at_least(TABLE_FLOOR) for run in after]
+        ahead = [(later[history] * scale).at_least(TABLE_FLOOR) for history in after]
         for oldest in loop(forward.builder, chain.values, unroll=chain.values == 2):
             before = oldest * middles + middle
             cavity: list[Any] = [TABLE_FLOOR] * chain.values
             for last in values:
-                nears = range(last * runs, runs * runs, chain.values * runs)
+                nears = range(last * histories, histories * histories, chain.values * histories)
                 inputs = [forward[near + before] for near in nears]
                 for new in values:
                     both = _dot(inputs, [backward[near + after[new]] for near in nears])
@@ -140,12 +140,12 @@ def _overlap(
     for middle in _middles(chain, message.builder):
         ahead = [later[middle * chain.values + new] * scale for new in values]
         for oldest in values:
-            run = oldest * middles + middle
+            history = oldest * middles + middle
             both = []
-            for entry in (run * chain.values + new for new in values):
+            for entry in (history * chain.values + new for new in values):
                 both.append(message[entry] * (chance := sent[entry]))
                 message[entry] = chance
-            earlier[run] = total = _dot(both, ahead, TABLE_FLOOR)
+            earlier[history] = total = _dot(both, ahead, TABLE_FLOOR)
             largest.meet([total])
     return largest.result()
 

@@ -47,8 +47,9 @@ def fill_costs(chosen: NDArray[np.bool_], steps: NDArray[np.int16], costs: NDArr
             store(row_address(costs[group], column), filled(steps[0, column]))
         for shot in range(group * LANES, min((group + 1) * LANES, len(chosen))):
             lane = shot - group * LANES
-            for column in range(costs.shape[1] if len(steps) > 1 else 0):
-                costs[group, column, lane] = steps[shot, column]
+            if len(steps) > 1:
+                for column in range(costs.shape[1]):
+                    costs[group, column, lane] = steps[shot, column]
             for column in members[: list_differences(chosen[shot], nothing, members)]:
                 costs[group, column, lane] = -costs[group, column, lane]
 
