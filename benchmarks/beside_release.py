@@ -73,9 +73,22 @@ def speeds(release: Path, points: list[str], seconds: float) -> Iterator[dict[st
             yield {
                 "point": point,
                 "microseconds": now,
-                "over_release": before / now,
-                "over_peer": theirs / now,
+                "speed_over_release": before / now,
+                "speed_over_peer": theirs / now,
             }
+
+
+def cold_set_ups(release: Path) -> Iterator[dict[str, object]]:
+    """Time a new process with an empty cache, up to the end of its first batch."""
+    for point in ("ptas,bitflip,31,0.05", "ptas,bitflip,51,0.03"):
+        totals = {ROOT / "src": 0.0, release: 0.0}
+        for source in (ROOT / "src", release, release, ROOT / "src"):
+            start = time.perf_counter()
+            with server(source) as process:
+                ask(process, point, 0)
+                totals[source] += (time.perf_counter() - start) / 2
+        now, before = totals.values()
+        yield {"point": point, "seconds": now, "release_seconds": before, "over_release": now / before}
 
 
 def main() -> None:
@@ -83,6 +96,7 @@ def main() -> None:
     parser.add_argument("commit")
     parser.add_argument("--points", nargs="+", default=POINTS, metavar="DECODER,NOISE,D,P")
     parser.add_argument("--seconds", type=float, default=3, help="for each decoder and point (default: 3)")
+    parser.add_argument("--cold", action="store_true", help="time a first run's set-up instead")
     args = parser.parse_args()
 
     from harness import save, use_one_core
@@ -91,7 +105,10 @@ def main() -> None:
     archive = subprocess.check_output(["git", "archive", "--end-of-options", args.commit, "src"], cwd=ROOT)
     with tempfile.TemporaryDirectory() as folder, tarfile.open(fileobj=io.BytesIO(archive)) as files:
         files.extractall(folder, filter="data")
-        save("beside-release", speeds(Path(folder, "src"), args.points, args.seconds))
+        if args.cold:
+            save("beside-release-cold", cold_set_ups(Path(folder, "src")))
+        else:
+            save("beside-release", speeds(Path(folder, "src"), args.points, args.seconds))
 
 
 if __name__ == "__main__":

@@ -1,6 +1,8 @@
 """Time whole decoding calls beside the peers, on one core: a table of points, then a grid of d and p."""
 
 import argparse
+import functools
+import types
 import warnings
 from collections.abc import Iterator
 
@@ -10,7 +12,7 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
-from colour_ptas import UnprovedWarning
+from colour_ptas import Decoder, PtasDecoder, UnprovedWarning
 
 # Timed in every row, so that a slower peer can never stand in for it.
 FASTEST_PEER = "chromobius"
@@ -34,7 +36,9 @@ TABLE = [
     (Code("bitflip", 101, 0.05), "ptas", ("mw_parity_factor",)),
     (Code("bitflip", 101, 0.1), "ptas", ()),
     (Code("depolarising", 17, 0.05), "ptas", ()),
+    (Code("depolarising", 17, 0.1), "ptas", ()),
     (Code("depolarising", 19, 0.001), "ptas", ()),
+    (Code("depolarising", 21, 0.05), "ptas", ()),
     (Code("depolarising", 21, 0.1), "ptas", ("tesseract-short-beam",)),
     (Code("depolarising", 31, 0.15), "ptas", ()),
 ]
@@ -47,6 +51,10 @@ GRID = [
     for p in GRID_PROBABILITIES
 ]
 GRID_SECONDS = 0.3
+GAP_CODES = [
+    *(Code("bitflip", d, p) for d, p in [(25, 0.05), (51, 0.02), (51, 0.05), (51, 0.09)]),
+    *(Code("depolarising", d, p) for d, p in [(13, 0.05), (13, 0.15), (21, 0.1)]),
+]
 # The colours end at this ratio and at its inverse.
 FULL_COLOUR = 30
 
@@ -98,6 +106,28 @@ def grid(done: list[Row]) -> Iterator[Row]:
         yield from [known[code]] if code in known else measure(code, "ptas", (), GRID_SECONDS)
 
 
+def post_selection(seconds: float) -> Iterator[Row]:
+    """Time a decoder with ``min_gap`` beside `Decoder.complementary_gap` alone, on the same shots."""
+    for code in GAP_CODES:
+        dem = code.circuit().detector_error_model()
+        gap = functools.partial(
+            Decoder.from_detector_error_model(dem).complementary_gap, bit_packed_shots=True, exact=False
+        )
+        decoders = {
+            "ptas-gap": PtasDecoder(min_gap=4).compile_decoder_for_dem(dem=dem),
+            "ptas-gap-alone": types.SimpleNamespace(
+                decode_shots_bit_packed=lambda bit_packed_detection_event_data, gap=gap: gap(
+                    bit_packed_detection_event_data
+                )[:, None]
+            ),
+        }
+        both, alone = time_decoders(decoders, code, seconds)
+        yield code._asdict() | {
+            "microseconds": both.microseconds,
+            "over_gap_alone": both.microseconds / alone.microseconds,
+        }
+
+
 def plot(rows: list[Row]) -> Figure:
     speedups = {code_of(row): float(str(row["speedup"])) for row in rows}
     figure = Figure(figsize=(11, 4.4), layout="constrained")
@@ -133,7 +163,7 @@ def _label(ratio: float) -> str:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=["table", "grid", "plot"])
+    parser.add_argument("--only", choices=["table", "grid", "plot", "gaps"])
     parser.add_argument("--seconds", type=float, default=3, help="for each decoder in the table (default: 3)")
     parser.add_argument("--no-slow-peers", action="store_true", help="time Chromobius alone beside ours")
     parser.add_argument("--resume", action="store_true", help="keep the points that the CSVs already hold")
@@ -148,5 +178,7 @@ if __name__ == "__main__":
         # A cell that the table has just timed is not timed again.
         done = saved("speed-grid") if args.resume else []
         save("speed-grid", grid(done + (saved("speed") if args.resume or not args.only else [])), timed=True)
-    if args.only != "table":
+    if args.only in (None, "gaps"):
+        save("speed-gaps", post_selection(args.seconds), timed=True)
+    if args.only in (None, "grid", "plot"):
         plot([dict(row) for row in load("speed-grid")]).savefig(PICTURES / "speed.png", dpi=90)

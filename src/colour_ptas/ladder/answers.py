@@ -37,13 +37,13 @@ class Answers(NamedTuple):
     def flips(self) -> NDArray[np.bool_]:
         flips = np.zeros((self.num_shots, self.model.num_observables), dtype=bool)
         for component, _, known in self.climbed:
-            flips[:, component.observables] ^= known.flips()
+            flips[:, component.place_of_observables(flips)] ^= known.flips()
         return flips
 
     def corrections(self) -> NDArray[np.bool_]:
         chosen = np.zeros((self.num_shots, self.model.num_mechanisms), dtype=bool)
         for component, _, known in self.climbed:
-            chosen[:, component.place(chosen)] = known.chosen
+            chosen[:, component.place_of_mechanisms(chosen)] = known.chosen
         return chosen
 
     def gaps(self) -> NDArray[np.float64]:

@@ -13,7 +13,6 @@ from colour_ptas.ladder.structure import Structure
 from colour_ptas.ladder.window_rungs import SmallWindows, Windows, WindowsBeforeDp
 from colour_ptas.methods.dp.exact import ExactSolver
 from colour_ptas.methods.dp.plan import TooWide, describe_plans
-from colour_ptas.methods.dp.units import whole_units
 from colour_ptas.methods.search.ensemble import MAX_FORCED_OBSERVABLES
 from colour_ptas.methods.strips.planar import NotPlanar
 from colour_ptas.methods.strips.solver import StripSolver
@@ -83,21 +82,20 @@ def lightest_ladder(structure: Structure, options: Options) -> Ladder:
 
 def exact_ladder(structure: Structure, dp: ExactSolver) -> Ladder:
     """Where the DP is dear, cheaper rungs first take the shots whose lightest class they can prove."""
-    model, finders = structure.model, list[Rung]()
-    additions = cheapest = dp.plan.additions
-    has_unit, breaks_ties = bool(whole_units(model.weights)[0]), len(dp.class_flips) > 1
+    model, additions, finders = structure.model, dp.plan.additions, list[Rung]()
+    breaks_ties = len(dp.class_flips) > 1
     never_ties = breaks_ties and _never_ties(structure)
+    additions_per_step = (VECTOR_BYTES if dp.unit else VECTOR_BYTES // 2) * schedule.ADDITIONS_PER_QUIET_STEP
+    quiet_steps = additions // additions_per_step
     if additions >= schedule.MIN_ADDITIONS_FOR_VIEWS and (views := structure.views):
-        finders.append(rungs.Views(views, settles=isinstance(structure.class_strips, StripSolver)))
-        cheapest = schedule.PASSES_PER_VIEWS * views.additions
-    elif has_unit and (never_ties or not breaks_ties) and (windows := _windows_before(structure, dp)):
+        finders.append(rungs.Views(views))
+        quiet_steps = schedule.QUIET_STEPS_PER_DETECTOR * model.num_detectors
+    elif dp.unit and (never_ties or not breaks_ties) and (windows := _windows_before(structure, dp)):
         # Windows prove a correction minimal, but cannot tell whether another class ties with it.
-        rung, cheapest = windows
-        finders.append(rung)
+        finders.append(windows[0])
+        quiet_steps = windows[1] // additions_per_step
     if structure.has_few_observables and additions >= schedule.MIN_ADDITIONS_FOR_QUIET_SEARCH:
-        lanes = VECTOR_BYTES if has_unit else VECTOR_BYTES // 2
-        steps = cheapest // lanes // schedule.ADDITIONS_PER_QUIET_STEP
-        finders.insert(0, rungs.QuietBeforeDp(model, dp.distance, steps))
+        finders.insert(0, rungs.QuietBeforeDp(model, dp.distance, quiet_steps))
     finders += [rungs.ExactDp(dp), *([_ties_in_dp(structure, dp)] if breaks_ties else [])]
     summary = [*describe_plans([dp.plan]), "Guarantee: the exact minimum weight"]
     return Ladder(structure, finders, breaks_ties=breaks_ties, never_ties=never_ties, summary=summary)
@@ -120,7 +118,7 @@ def ladder_past_the_dp(structure: Structure, options: Options, reason: str = "")
     if sectors:
         finders.append(sectors)
     elif views := structure.views:
-        finders.append(rungs.Views(views, settles=isinstance(structure.class_strips, StripSolver)))
+        finders.append(rungs.Views(views))
     if isinstance(strips, StripSolver):
         if windows:
             density = schedule.MAX_DENSITY_BEFORE_STRIPS

@@ -124,7 +124,7 @@ class Ladder:
 def _take_rungs(rungs: Sequence[Rung], known: State, unproved: NDArray[np.intp]) -> None:
     for rung in rungs:
         shots = unproved
-        if rung.looks_for_ties:
+        if rung.looks_for_ties and known.may_tie.any():
             is_taken = known.may_tie.copy()
             is_taken[unproved] = True
             shots = np.flatnonzero(is_taken)

@@ -30,7 +30,8 @@ class ExactDp(Rung):
         self._solver, self._tabulates = solver, tabulates
 
     def run(self, known: State, shots: NDArray[np.intp]) -> None:
-        packed, weights, may_tie = known.packed[shots], known.own_weights(shots), known.may_tie[shots]
+        packed, weights = known.packed.take(shots, axis=0), known.own_weights(shots)
+        may_tie = known.may_tie[shots]
         wants_flips = known.flips_only and known.structure.has_few_observables
         # Ties need that table too, and with whole units it costs no more.
         if wants_flips and (self._tabulates or (weights is None and self._solver.unit and may_tie.any())):
@@ -77,8 +78,8 @@ class Quiet(Rung):
         known.offer(shots[is_quiet], found[is_quiet])
 
     def _settle(self, known: State, shots: NDArray[np.intp], steps: int) -> NDArray[np.intp]:
-        is_quiet, flips = self._search.settle(known.packed[shots], steps)
-        known.settle(shots[is_quiet], flips[is_quiet])
+        is_quiet, flips = self._search.settle(known.packed.take(shots, axis=0), steps)
+        known.settle(shots[is_quiet], flips.compress(is_quiet, axis=0))
         return shots[~is_quiet]
 
     def describe(self) -> str:
@@ -98,19 +99,17 @@ class QuietBeforeDp(Quiet):
 
 
 class Views(Rung):
-    """``settles`` says whether each class has one pattern of flips."""
-
     takes_shot_weights = False
 
-    def __init__(self, views: ThreeViews, *, settles: bool) -> None:
-        self._views, self._settles = views, settles
+    def __init__(self, views: ThreeViews) -> None:
+        self._views = views
 
     def run(self, known: State, shots: NDArray[np.intp]) -> None:
         chosen, bounds, is_lightest = self._views.solve(known.packed[shots])
         known.offer(shots, chosen)
         known.raise_to(shots, bounds)
         known.may_tie[shots[is_lightest]] = False
-        if self._settles:
+        if isinstance(known.structure.class_strips, StripSolver):  # The class then fixes the flips.
             known.settle(shots[is_lightest], total_flips(chosen[is_lightest], known.model.flips))
 
     def compile(self, known: State) -> None:

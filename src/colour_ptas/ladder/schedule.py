@@ -37,7 +37,7 @@ MIN_ADDITIONS_FOR_QUIET_SEARCH = 2**13
 # One step of the quiet search takes about as long as this many of the DP's additions on one lane.
 ADDITIONS_PER_QUIET_STEP = 40
 SHORT_QUIET_STEPS, FEW_SHOTS = 1000, 8
-# Past the DP's reach, the quiet search gets this many steps for each detector.
+# Before any rung but the DP and its windows, the quiet search gets this many steps for each detector.
 QUIET_STEPS_PER_DETECTOR = 3
 # A likeliest class is taken from the quiet search if the correction weighs under a third of the distance.
 QUIET_SHARE_FOR_LIKELIHOODS = 2 / 3
@@ -45,8 +45,8 @@ QUIET_SHARE_FOR_LIKELIHOODS = 2 / 3
 # Strips take about as long as this many of the DP's additions for each qubit, with 2 and with 4 values.
 STRIP_ADDITIONS_PER_QUBIT = {2: 1500, 4: 12_000}
 # The three views go before a DP of so many additions, and before strips while one view needs at most so many
-# for each qubit. They take about as long as so many passes over one view.
-MIN_ADDITIONS_FOR_VIEWS, MAX_VIEW_ADDITIONS_PER_QUBIT, PASSES_PER_VIEWS = 2**19, 2**14, 12
+# for each qubit.
+MIN_ADDITIONS_FOR_VIEWS, MAX_VIEW_ADDITIONS_PER_QUBIT = 2**19, 2**13
 
 # Windows go before a DP of so many additions, and larger ones too past the second figure.
 MIN_ADDITIONS_FOR_WINDOWS, MIN_ADDITIONS_FOR_LARGER_WINDOWS = 2**22, 2**26

@@ -42,7 +42,7 @@ class ThreeViews:
         logicals = code.logicals[code.logicals.max(axis=1) < 2]
         flips = scipy.sparse.csc_array(logicals[1 << np.arange(len(logicals).bit_length() - 1)])
         plan = find_plan(code.checks, flips, max_additions=max_additions)
-        self.additions, self._unit = plan.additions, whole_units(self._weights[0])[0]
+        self._unit = whole_units(self._weights[0])[0]
         _, x, z, y = code.value_weights(self._weights, summed=False)[0].T
         self._shares = np.maximum([x + y - z, z + y - x, x + z - y], 0) / 2
         self._solvers = [ExactSolver(code.checks, flips, shares, plan) for shares in self._shares]

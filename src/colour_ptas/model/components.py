@@ -33,9 +33,12 @@ class Component(NamedTuple):
     def own_defects(self, syndromes: NDArray[np.bool_]) -> NDArray[np.bool_]:
         return syndromes.take(self.detectors, axis=1)
 
-    def place(self, chosen: NDArray[np.bool_]) -> NDArray[np.intp] | slice:
-        """Index this component's mechanisms among all. A slice is much faster, where it will do."""
+    def place_of_mechanisms(self, chosen: NDArray[np.bool_]) -> NDArray[np.intp] | slice:
+        """Index this component's columns among all. A slice is much faster, where it will do."""
         return slice(None) if len(self.mechanisms) == chosen.shape[1] else self.mechanisms
+
+    def place_of_observables(self, flips: NDArray[np.bool_]) -> NDArray[np.intp] | slice:
+        return slice(None) if len(self.observables) == flips.shape[1] else self.observables
 
     def own_weights(self, weights: NDArray[np.float64] | None) -> NDArray[np.float64] | None:
         return None if weights is None else weights[:, self.mechanisms]

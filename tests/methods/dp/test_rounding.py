@@ -38,12 +38,14 @@ def test_rounding_changes_no_answer(kind, per_shot, distance, monkeypatch):
     solver = ExactSolver(model.checks, model.flips, own, find_plan(model.checks, model.flips))
     _, syndromes = oracles.sample_syndromes(model.checks, 0.15, shots, 1)
     classes = rng.integers(0, 2, shots)
+    with np.errstate(over="ignore"):  # `predict` refuses a shot that has no correction of finite weight.
+        finite = np.isfinite(solver.class_weights(pack(syndromes), weights)).any(axis=1)
 
     def answers():
         return (
             solver.solve(syndromes, weights),
             solver.solve(syndromes, weights, classes),
-            solver.predict(pack(syndromes), weights)[0],
+            *solver.predict(pack(syndromes[finite]), weights[finite] if per_shot else None),
         )
 
     rounded = answers()

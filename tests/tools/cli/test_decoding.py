@@ -124,7 +124,8 @@ def test_decoder_flags_agree_with_sinter_predict_observables(tmp_path, code, fla
     expected = sinter.predict_observables(
         dem=code.dem, dets=code.events, decoder=name, custom_decoders=colour_ptas.sinter_decoders()
     )
-    assert np.array_equal(expected, predicted(code)) == (name == "ptas-exact")
+    # On so small a code, the likeliest class is always one of the lightest, so only matching differs.
+    assert np.array_equal(expected, predicted(code)) == (name != "restriction")
     stim_file("events", "b8", code.events)
     ours = output("predict", "--dem", "code.dem", "--in", "events", *flags.split())
     assert ours == stim_file(tmp_path / "expected", "01", flips=expected).read_bytes()

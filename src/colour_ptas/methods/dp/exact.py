@@ -108,7 +108,9 @@ class ExactSolver:
             with renumbered(shots):
                 UnexplainedShot.raise_first(np.isinf(totals).all(axis=1))
             best[shots], is_tied[shots] = totals.argmin(axis=1), are_lightest(totals).sum(axis=1) > 1
-        return by_shot(sliced_parities(self._flips, errors), len(packed)) ^ self.class_flips[best], is_tied
+        return by_shot(sliced_parities(self._flips, errors), len(packed)) ^ self.class_flips.take(
+            best, axis=0
+        ), is_tied
 
     def base_flips(self, packed: NDArray[np.uint8]) -> NDArray[np.bool_]:
         return by_shot(sliced_parities(self._flips, self._explainer.explain(packed)), len(packed))

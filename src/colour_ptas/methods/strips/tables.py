@@ -1,8 +1,8 @@
 """The arithmetic of one step along a strip.
 
-A *history* is the last ``order`` spins of a row, as a number whose highest digit is the oldest spin. A strip's
-table has an entry for each history of its near row (high digits) and of its far row. A step adds a spin to one
-row, and sums out that row's oldest:
+A *history* is the last ``order`` spins of a row, as a number whose highest digit is the oldest spin. A
+strip's table has an entry for each history of its near row (high digits) and of its far row. A step adds a
+spin to one row, and sums out that row's oldest:
 
     table'[middle new, other] = sum over oldest of
         table[oldest middle, other] * message[oldest middle new] * odds[previous, new, last of other]
