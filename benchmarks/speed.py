@@ -121,6 +121,9 @@ def post_selection(seconds: float) -> Iterator[Row]:
                 )[:, None]
             ),
         }
+        # As in the table, one batch goes first, and it may end the proofs with a warning.
+        first = code.circuit().compile_detector_sampler(seed=0).sample(BATCH, bit_packed=True)
+        decoders["ptas-gap"].decode_shots_bit_packed(bit_packed_detection_event_data=first)
         both, alone = time_decoders(decoders, code, seconds)
         yield code._asdict() | {
             "microseconds": both.microseconds,

@@ -36,13 +36,20 @@ run_bitflip() {
 run_depolarising() {
     local grid=(--noise depolarising --distances 5 9 13
         --probabilities 0.08 0.10 0.12 0.13 0.14 0.16 0.17 0.18 0.19 0.20)
-    sweep "${grid[@]}" --decoders "${fast[@]}" --max_shots 2e5 --max_errors 1e4
+    sweep "${grid[@]}" --decoders ptas-ml "${matching[@]}" --max_shots 2e5 --max_errors 1e4
     local few=("${grid[@]}" --max_shots 3000 --max_errors 200)
     sweep "${few[@]}" --decoders "${slow[@]}" --distances 5 9
     sweep "${few[@]}" --decoders mw_parity_factor bposd --distances 13
     # Past p = 0.12, Tesseract would need hours at this distance.
     sweep "${few[@]}" --decoders tesseract-short-beam --distances 13 --probabilities 0.08 0.10 0.12
     report 0.12
+}
+
+# The distances lie on both sides of the exact DP's reach.
+run_ties() {
+    sweep --noise depolarising --distances 9 13 17 21 --decoders ptas --max_shots 2e4 --max_errors 1e9 \
+        --probabilities 0.170 0.177 0.184 0.191 0.198
+    report 0.177
 }
 
 # Each decoder has its own range of p, around its crossing. Shots alone end a point.
@@ -103,7 +110,7 @@ run_readme() {
     colour-ptas report "$csv" --out docs/pictures/comparison.png >/dev/null
 }
 
-all=(bitflip depolarising large strips phenomenological rare worst readme)
+all=(bitflip depolarising ties large strips phenomenological rare worst readme)
 blocks=()
 while [[ $# -gt 0 && $1 != -* ]]; do
     if ! declare -F "run_$1" >/dev/null; then

@@ -339,7 +339,7 @@ def model_of(decoder: Decoder) -> Model:
 
 
 def decode_with_gaps(
-    decoder: Decoder, packed: NDArray[np.uint8]
+    decoder: Decoder, packed: NDArray[np.uint8], question: Question
 ) -> tuple[NDArray[np.uint8], NDArray[np.float64]]:
     """Return packed predictions and ``complementary_gap(exact=False)``, from one climb. It is not public."""
     batch = Batch(decoder._lines, packed, True, None, None)
@@ -347,7 +347,7 @@ def decode_with_gaps(
         np.empty((len(batch), (decoder.num_observables + 7) // 8), np.uint8),
         np.empty(len(batch)),
     )
-    for chunk, answers in decoder._ask(Question.FLIPS | Question.GAP, batch):
+    for chunk, answers in decoder._ask(question, batch):
         predictions[chunk.rows], gaps[chunk.rows] = pack(decoder._flips(chunk, answers)), answers.gaps()
     return predictions, gaps
 

@@ -25,7 +25,8 @@ class PtasDecoder(sinter.Decoder):
     Args:
         min_gap: Discard each shot whose ``complementary_gap(exact=False)`` is below this. The gap is in
             units of weight, ``ln((1 - p) / p)``, and is an estimate where the exact DP does not fit. Each
-            prediction then ends with an extra byte, 1 for a discard, which ``sinter.collect`` counts.
+            prediction then ends with an extra byte, 1 for a discard, which ``sinter.collect`` counts. A
+            discarded shot whose classes tie may get either of them.
 
     sinter's task id holds a decoder's name and not its options, so give each setting its own name.
 
@@ -54,7 +55,7 @@ class PtasDecoder(sinter.Decoder):
         if self._min_gap is None:
             compile_ahead(decoder, Question.FLIPS)
             return _CompiledPtas(decoder)
-        compile_ahead(decoder, Question.FLIPS | Question.GAP)
+        compile_ahead(decoder, _question_for(self._min_gap))
         return _CompiledPostselection(decoder, self._min_gap)
 
     def decode_via_files(self, **arguments: Any) -> None:
@@ -89,8 +90,14 @@ class _CompiledPostselection(_CompiledPtas):
     def decode_shots_bit_packed(
         self, *, bit_packed_detection_event_data: NDArray[np.uint8]
     ) -> NDArray[np.uint8]:
-        predictions, gaps = decode_with_gaps(self._decoder, bit_packed_detection_event_data)
+        shots = bit_packed_detection_event_data
+        predictions, gaps = decode_with_gaps(self._decoder, shots, _question_for(self._min_gap))
         return np.column_stack([predictions, gaps < self._min_gap])
+
+
+def _question_for(min_gap: float) -> Question:
+    both = Question.FLIPS | Question.GAP
+    return both | Question.TIES_DISCARDED if min_gap else both
 
 
 class _Audit(sinter.Sampler, sinter.Decoder):

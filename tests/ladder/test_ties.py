@@ -81,8 +81,13 @@ def test_strips_break_ties_as_exact_likelihoods_do_on_sparse_and_dense_shots(p, 
 def test_post_selection_gives_the_flips_and_gaps_of_the_separate_calls(distance):
     circuit = colour_ptas.code_capacity_circuit(distance, 0.13, noise="depolarising")
     decoder, shots = Decoder.from_stim_circuit(circuit), sampled(circuit, 200)[0]
-    compiled = PtasDecoder(min_gap=4).compile_decoder_for_dem(dem=circuit.detector_error_model())
-    found = compiled.decode_shots_bit_packed(bit_packed_detection_event_data=pack(shots))
-    assert (found[:, :1] == decoder.decode_batch(shots, bit_packed_predictions=True)).all()
-    assert (found[:, 1] == (decoder.complementary_gap(shots, exact=False) < 4)).all()
-    assert 0 < found[:, 1].mean() < 1
+    flips, gaps = (
+        decoder.decode_batch(shots, bit_packed_predictions=True),
+        decoder.complementary_gap(shots, exact=False),
+    )
+    assert 0 < (gaps == 0).sum() < (gaps < 4).sum() < len(shots)
+    for min_gap in (0, 4):
+        compiled = PtasDecoder(min_gap=min_gap).compile_decoder_for_dem(dem=circuit.detector_error_model())
+        found = compiled.decode_shots_bit_packed(bit_packed_detection_event_data=pack(shots))
+        assert (found[:, :1] == flips)[(gaps > 0) | (min_gap == 0)].all()
+        assert (found[:, 1] == (gaps < min_gap)).all()

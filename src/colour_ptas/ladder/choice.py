@@ -67,9 +67,10 @@ class Ladders:
             if Question.FLIPS not in question:
                 return Ladder(structure, surveys=[gap], flips_only=True)
             if self._options.seeks_proofs and gap.solver is structure.dp:
-                finders = [rungs.ExactDp(gap.solver, tabulates=True), _ties_in_dp(structure, gap.solver)]
-                ladder = self[Question.FLIPS]
-                return dataclasses.replace(ladder, finders=finders, surveys=[gap])
+                finders: list[Rung] = [rungs.ExactDp(gap.solver, tabulates=True)]
+                if Question.TIES_DISCARDED not in question:
+                    finders.append(_ties_in_dp(structure, gap.solver))
+                return dataclasses.replace(self[Question.FLIPS], finders=finders, surveys=[gap])
         ladder = self[Question.CORRECTION if isinstance(gap, class_rungs.EnsembleGap) else Question.FLIPS]
         return dataclasses.replace(ladder, surveys=[*ladder.surveys, gap])
 

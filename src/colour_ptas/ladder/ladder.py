@@ -16,13 +16,17 @@ from colour_ptas.model.tally import total_flips, total_weights
 
 
 class Question(enum.Flag):
-    """What a call asks of each shot. Without ``EXACT``, a gap or a likelihood may be an estimate."""
+    """What a call asks of each shot. Without ``EXACT``, a gap or a likelihood may be an estimate.
+
+    With ``TIES_DISCARDED``, the caller throws away each shot whose classes tie, so any of them will do.
+    """
 
     FLIPS = enum.auto()
     CORRECTION = enum.auto()
     GAP = enum.auto()
     LIKELIHOODS = enum.auto()
     EXACT = enum.auto()
+    TIES_DISCARDED = enum.auto()
 
 
 class Rung(abc.ABC):

@@ -120,12 +120,13 @@ def test_files_as_people_save_them(tmp_path, code, saved_as):
         ("--decoder restriction", "restriction"),
     ],
 )
-def test_decoder_flags_agree_with_sinter_predict_observables(tmp_path, code, flags, name):
+def test_decoder_flags_agree_with_sinter_predict_observables(tmp_path, flags, name):
+    # On a much smaller code, the likeliest class is always one of the lightest.
+    code = experiment(tmp_path, 1000, distance=9, p=0.18, noise="depolarising")
     expected = sinter.predict_observables(
         dem=code.dem, dets=code.events, decoder=name, custom_decoders=colour_ptas.sinter_decoders()
     )
-    # On so small a code, the likeliest class is always one of the lightest, so only matching differs.
-    assert np.array_equal(expected, predicted(code)) == (name != "restriction")
+    assert np.array_equal(expected, predicted(code)) == (name == "ptas-exact")
     stim_file("events", "b8", code.events)
     ours = output("predict", "--dem", "code.dem", "--in", "events", *flags.split())
     assert ours == stim_file(tmp_path / "expected", "01", flips=expected).read_bytes()
