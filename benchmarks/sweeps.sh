@@ -47,7 +47,7 @@ run_depolarising() {
 
 # The distances lie on both sides of the exact DP's reach.
 run_ties() {
-    sweep --noise depolarising --distances 9 13 17 21 --decoders ptas --max_shots 2e4 --max_errors 1e9 \
+    sweep --noise depolarising --distances 9 13 17 21 --decoders ptas --max_shots 1.2e4 --max_errors 1e9 \
         --probabilities 0.170 0.177 0.184 0.191 0.198
     report 0.177
 }
