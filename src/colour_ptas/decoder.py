@@ -343,10 +343,8 @@ def decode_with_gaps(
 ) -> tuple[NDArray[np.uint8], NDArray[np.float64]]:
     """Return packed predictions and ``complementary_gap(exact=False)``, from one climb. It is not public."""
     batch = Batch(decoder._lines, packed, True, None, None)
-    predictions, gaps = (
-        np.empty((len(batch), (decoder.num_observables + 7) // 8), np.uint8),
-        np.empty(len(batch)),
-    )
+    predictions = np.empty((len(batch), (decoder.num_observables + 7) // 8), dtype=np.uint8)
+    gaps = np.empty(len(batch))
     for chunk, answers in decoder._ask(question, batch):
         predictions[chunk.rows], gaps[chunk.rows] = pack(decoder._flips(chunk, answers)), answers.gaps()
     return predictions, gaps

@@ -58,10 +58,8 @@ class Answers(NamedTuple):
         shots = self.num_shots
         patterns, chances = np.zeros((shots, 1), dtype=np.int64), np.ones((shots, 1))
         for group in self.groups:
-            states, bits = (
-                [self.climbed[place].known for place in group.places],
-                1 << group.classes.observables,
-            )
+            states = [self.climbed[place].known for place in group.places]
+            bits = 1 << group.classes.observables
             own = (group.base_flips(states) @ bits)[:, None] ^ group.classes.class_flips @ bits
             surprisals = group.surprisals(states)
             odds = portable_math.exp(surprisals.min(axis=1, keepdims=True) - surprisals)

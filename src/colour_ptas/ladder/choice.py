@@ -9,7 +9,7 @@ from colour_ptas.ladder.ladder import Ladder, Question, Rung
 from colour_ptas.ladder.last_resort import LastResort
 from colour_ptas.ladder.options import Options
 from colour_ptas.ladder.sectors import SectorsInTurn
-from colour_ptas.ladder.structure import Structure
+from colour_ptas.ladder.structure import Structure, cost_in_additions
 from colour_ptas.ladder.window_rungs import SmallWindows, Windows, WindowsBeforeDp
 from colour_ptas.methods.dp.exact import ExactSolver
 from colour_ptas.methods.dp.plan import TooWide, describe_plans
@@ -214,10 +214,9 @@ def _never_ties(structure: Structure) -> bool:
 
 def _ties_in_dp(structure: Structure, dp: ExactSolver) -> class_rungs.Ties:
     """Strips judge where that is cheaper."""
-    if isinstance(strips := structure.class_strips, StripSolver):
-        qubits, values = strips.code.qubits.mechanisms.shape
-        if dp.plan.additions > schedule.STRIP_ADDITIONS_PER_QUBIT[values] * qubits:
-            return class_rungs.Ties(dp, strips)
+    strips = structure.class_strips
+    if isinstance(strips, StripSolver) and cost_in_additions(strips) < dp.plan.additions:
+        return class_rungs.Ties(dp, strips)
     return class_rungs.Ties(dp, dp)
 
 

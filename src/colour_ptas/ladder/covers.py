@@ -42,10 +42,10 @@ class Covers:
     def largest(self, radius: int, max_additions: int) -> Cover:
         """Return the largest windows that fit, up to a radius. Single checks always do."""
         if (radius, max_additions) not in self._largest:
-            cover = build_cover(self._checks, 0)
-            with contextlib.suppress(TooWide):
-                for larger in range(1, radius + 1):
-                    cover = build_cover(self._checks, larger, max_additions)
+            cover = self.largest(radius - 1, max_additions) if radius else build_cover(self._checks, 0)
+            if cover.radius == radius - 1:  # Every smaller radius has fitted.
+                with contextlib.suppress(TooWide):
+                    cover = build_cover(self._checks, radius, max_additions)
             self._largest[radius, max_additions] = cover
         return self._largest[radius, max_additions]
 

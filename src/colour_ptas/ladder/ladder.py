@@ -80,7 +80,7 @@ class Ladder:
 
     def start(self, packed: NDArray[np.uint8], weights: ShotWeights) -> State:
         known = State(self.structure, packed, weights, self.epsilon, flips_only=self.flips_only)
-        if self.breaks_ties and not (self.never_ties and weights is None):
+        if self._has_ties_to_break(weights):
             known.may_tie[known.with_defects] = True
         return known
 
@@ -105,7 +105,7 @@ class Ladder:
         nothing = pack(np.zeros((1, model.num_detectors), dtype=bool))
         for rung in [*self.finders, *self.surveys, *self._provers(thoroughly)]:
             known = self.start(nothing, None)
-            known.may_tie[0] = self.breaks_ties and not self.never_ties
+            known.may_tie[0] = self._has_ties_to_break(None)
             rung.compile(known)
         if self.finders or not self.flips_only:
             total_flips(no_errors := np.zeros((1, model.num_mechanisms), dtype=bool), model.flips)
@@ -120,6 +120,9 @@ class Ladder:
         }
         lines = [f"  {role}: {rung.describe()}" for role, rungs in roles.items() for rung in rungs]
         return [f"Route: {self.heading}", *lines, *self.summary]
+
+    def _has_ties_to_break(self, weights: ShotWeights) -> bool:
+        return self.breaks_ties and not (self.never_ties and weights is None)
 
     def _provers(self, thoroughly: bool) -> Sequence[Rung]:
         return [*self.cheap_provers, *self.dear_provers] if thoroughly else self.cheap_provers

@@ -11,7 +11,7 @@ from colour_ptas.ladder.class_tables import class_corrections, class_weights, fl
 from colour_ptas.ladder.ladder import Rung
 from colour_ptas.ladder.sectors import SectorsInTurn
 from colour_ptas.ladder.state import State
-from colour_ptas.methods.dp.exact import ExactSolver, are_lightest
+from colour_ptas.methods.dp.exact import ExactSolver, has_tie
 from colour_ptas.methods.search.quiet import QuietSearch
 from colour_ptas.methods.strips.solver import StripSolver
 from colour_ptas.methods.three_views import ThreeViews
@@ -37,7 +37,7 @@ class ExactDp(Rung):
         if wants_flips and (self._tabulates or (weights is None and self._solver.unit and may_tie.any())):
             totals = class_weights(known, self._solver, shots)
             known.settle(shots, flips_of(self._solver, packed, totals.argmin(axis=1)))
-            is_tied = are_lightest(totals).sum(axis=1) > 1
+            is_tied = has_tie(totals)
         elif wants_flips:
             flips, is_tied = self._solver.predict(packed, weights)
             known.settle(shots, flips)
@@ -147,7 +147,7 @@ class ColdStrips(Rung):
     def run(self, known: State, shots: NDArray[np.intp]) -> None:
         totals = class_weights(known, self._solver, shots)
         known.offer(shots, class_corrections(known, self._solver, shots, totals.argmin(axis=1)))
-        known.may_tie[shots] &= are_lightest(totals).sum(axis=1) > 1
+        known.may_tie[shots] &= has_tie(totals)
         if known.shot_weights is None and self._solver.tells_classes_apart:
             # Corrections in different classes add up to a logical, so the two lightest bound every class.
             runner_up = np.sort(totals, axis=1)[:, 1:].min(axis=1, initial=np.inf)

@@ -80,8 +80,7 @@ class Structure:
     def dp_or_cheaper_strips(self) -> ExactSolver | StripSolver | NotPlanar:
         if isinstance(strips := self.class_strips, NotPlanar):
             return strips if isinstance(self.class_dp, TooWide) else self.class_dp
-        qubits, values = strips.code.qubits.mechanisms.shape
-        dp = plan_dp(self.model, schedule.STRIP_ADDITIONS_PER_QUBIT[values] * qubits)
+        dp = plan_dp(self.model, cost_in_additions(strips))
         return strips if isinstance(dp, TooWide) else dp
 
     @functools.cached_property
@@ -102,6 +101,11 @@ class Structure:
     def matching_bounds(self) -> MatchingBounds:
         assert self.lattice
         return MatchingBounds(self.model, self.lattice)
+
+
+def cost_in_additions(strips: StripSolver) -> int:
+    """Return the size of a DP that takes about as long as these strips' likelihoods."""
+    return schedule.STRIP_ADDITIONS_PER_QUBIT[strips.code.values] * strips.code.checks.shape[1]
 
 
 def plan_dp(model: Model, max_additions: int = MAX_ADDITIONS) -> ExactSolver | TooWide:

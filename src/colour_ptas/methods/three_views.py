@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from colour_ptas.methods.dp.exact import ExactSolver
 from colour_ptas.methods.dp.planner import find_plan
 from colour_ptas.methods.dp.units import whole_units
-from colour_ptas.methods.strips.planar import PlanarCode
+from colour_ptas.methods.strips.planar import PlanarCode, basis_of
 from colour_ptas.model.shots import ShotWeights
 from colour_ptas.model.tally import total_weights
 
@@ -39,8 +39,7 @@ class ThreeViews:
 
     def __init__(self, code: PlanarCode, max_additions: int) -> None:
         self._code, self._weights = code, code.qubits.model.weights[None]
-        logicals = code.logicals[code.logicals.max(axis=1) < 2]
-        flips = scipy.sparse.csc_array(logicals[1 << np.arange(len(logicals).bit_length() - 1)])
+        flips = scipy.sparse.csc_array(basis_of(code.logicals_with(2)))
         plan = find_plan(code.checks, flips, max_additions=max_additions)
         self._unit = whole_units(self._weights[0])[0]
         _, x, z, y = code.value_weights(self._weights, summed=False)[0].T

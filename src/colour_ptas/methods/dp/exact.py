@@ -107,10 +107,9 @@ class ExactSolver:
             totals = self._float_roots(packed[shots], self._counts if weights is None else weights[shots])
             with renumbered(shots):
                 UnexplainedShot.raise_first(np.isinf(totals).all(axis=1))
-            best[shots], is_tied[shots] = totals.argmin(axis=1), are_lightest(totals).sum(axis=1) > 1
-        return by_shot(sliced_parities(self._flips, errors), len(packed)) ^ self.class_flips.take(
-            best, axis=0
-        ), is_tied
+            best[shots], is_tied[shots] = totals.argmin(axis=1), has_tie(totals)
+        base_flips = by_shot(sliced_parities(self._flips, errors), len(packed))
+        return base_flips ^ self.class_flips.take(best, axis=0), is_tied
 
     def base_flips(self, packed: NDArray[np.uint8]) -> NDArray[np.bool_]:
         return by_shot(sliced_parities(self._flips, self._explainer.explain(packed)), len(packed))
@@ -234,6 +233,11 @@ class ExactSolver:
 def are_lightest(totals: NDArray[np.float64]) -> NDArray[np.bool_]:
     """Mark the weights in each row that equal its least, but for rounding."""
     return totals <= totals.min(axis=1, keepdims=True) * (1 + RELATIVE_ROUNDING)
+
+
+def has_tie(totals: NDArray[np.float64]) -> NDArray[np.bool_]:
+    """Say of each row of weights whether several are the lightest."""
+    return are_lightest(totals).sum(axis=1) > 1
 
 
 def _on_costs(weights: NDArray[np.float64], dtype: type) -> NDArray:

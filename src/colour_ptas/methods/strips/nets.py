@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from scipy.sparse import csgraph
 
 from colour_ptas.methods.dp.program import as_lanes, new_arena
-from colour_ptas.methods.strips.planar import PlanarCode
+from colour_ptas.methods.strips.planar import PlanarCode, basis_of
 from colour_ptas.runtime.interrupts import allow_interrupt
 from colour_ptas.runtime.jit import VECTOR_BYTES, helper, kernel
 from colour_ptas.runtime.lanes import Steps, at_least, difference, load, plus, row_address, store, times
@@ -70,8 +70,8 @@ class Nets:
     """The search on one code."""
 
     def __init__(self, code: PlanarCode) -> None:
-        logicals = code.logicals[code.logicals.max(axis=1) < 2]
-        basis = logicals[[1 << bit for bit in range(len(logicals).bit_length() - 1)]]
+        logicals = code.logicals_with(2)
+        basis = basis_of(logicals)
         label_of_qubit = (1 << np.arange(len(basis))) @ basis
         self._graph = _string_graph(code, label_of_qubit, len(logicals))
         self._class_of_label = np.argsort(

@@ -87,6 +87,10 @@ class PlanarCode:
     def _flips(self) -> list[scipy.sparse.csr_array]:
         return _flips_by_sector(self.qubits.model.flips, self._mechanisms)
 
+    def logicals_with(self, values: int) -> NDArray[np.uint8]:
+        """Return the logicals that need only so many values: with 2, those of the first sector."""
+        return self.logicals[self.logicals.max(axis=1) < values]
+
     @property
     def checks_of_qubits(self) -> NDArray[np.int64]:
         """Shape ``(qubits, 3)``, padded with -1."""
@@ -119,7 +123,7 @@ class PlanarCode:
 
     def class_checks(self, num_mechanisms: int) -> scipy.sparse.csc_array:
         """Return parities of mechanisms that tell all classes apart, whatever the model's observables."""
-        basis = self.logicals[[1 << bit for bit in range(len(self.logicals).bit_length() - 1)]]
+        basis = basis_of(self.logicals)
         rows = np.zeros((len(basis), num_mechanisms + 1), dtype=np.uint8)
         rows[:, self._mechanisms] = np.bitwise_count(basis[:, :, None] & np.arange(self.values)) % 2
         return scipy.sparse.csc_array(rows[:, :-1])
@@ -186,6 +190,11 @@ class PlanarCode:
             for logical in basis:
                 logicals = np.concatenate([logicals, logicals ^ logical << sector])
         return logicals
+
+
+def basis_of(logicals: NDArray[np.uint8]) -> NDArray[np.uint8]:
+    """Return the logicals whose numbers are powers of two. Every other is the sum of those in its number."""
+    return logicals[[1 << bit for bit in range(len(logicals).bit_length() - 1)]]
 
 
 def _flips_by_sector(

@@ -91,7 +91,7 @@ class Sweeper:
 
     def __init__(self, code: PlanarCode, values: int) -> None:
         self.values, self.cheapest_seeded = values, seeded(min(ORDERS[values]))
-        self.logicals = code.logicals[code.logicals.max(axis=1) < values]
+        self.logicals = code.logicals_with(values)
         self._layouts = [Layout.of(strips, code.checks_of_qubits, values) for strips in code.strips]
 
     def run(
