@@ -74,6 +74,25 @@ run_strips() {
     cp "${csv%.csv}.png" docs/pictures/
 }
 
+# Each erased share has its own range of p, around its crossing.
+run_erasure() {
+    local ours=(--decoders ptas-approx-ml --distances 15 25 41 --max_shots 6000 --max_errors 1e9)
+    while read -r share probabilities; do
+        # shellcheck disable=SC2086
+        sweep "${ours[@]}" --erasure "$share" --probabilities $probabilities </dev/null >/dev/null
+    done <<END
+0 0.099 0.104 0.109 0.114 0.119
+0.1 0.082 0.087 0.092 0.097 0.102
+0.2 0.062 0.067 0.072 0.077 0.082
+0.3 0.042 0.046 0.050 0.054 0.058
+0.4 0.018 0.021 0.024 0.027 0.030
+0.45 0.006 0.009 0.012 0.015 0.018
+0.48 0.001 0.0025 0.004 0.0055 0.007
+END
+    combine
+    colour-ptas report "$csv" --threshold_against erasure --out docs/pictures/erasure.png >"${csv%.csv}.txt"
+}
+
 # Chromobius crosses at a lower p, so each decoder has its own range.
 run_phenomenological() {
     local grid=(--noise phenomenological --distances 5 7 9 --max_errors 2000)
@@ -110,7 +129,7 @@ run_readme() {
     colour-ptas report "$csv" --out docs/pictures/comparison.png >/dev/null
 }
 
-all=(bitflip depolarising ties large strips phenomenological rare worst readme)
+all=(bitflip depolarising ties large strips erasure phenomenological rare worst readme)
 blocks=()
 while [[ $# -gt 0 && $1 != -* ]]; do
     if ! declare -F "run_$1" >/dev/null; then

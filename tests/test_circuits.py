@@ -1,9 +1,12 @@
 import pathlib
 
+import numpy as np
 import pytest
 import stim
 
+import colour_ptas
 from colour_ptas import Decoder, code_capacity_circuit, phenomenological_circuit
+from colour_ptas.model.error_lines import circuit_dem, read_dem
 
 from support.command_line import run
 
@@ -105,3 +108,74 @@ def test_the_phenomenological_circuit_is_what_the_command_writes(rounds, tmp_pat
 def test_bad_arguments_of_the_phenomenological_circuit_are_named(arguments, message):
     with pytest.raises(ValueError, match=message):
         phenomenological_circuit(*arguments)
+
+
+@pytest.mark.parametrize("noise", ["bitflip", "depolarising"])
+def test_the_code_and_the_qubits_of_errors_are_those_of_the_circuit(noise):
+    code, circuit = colour_ptas.triangle_code(7), code_capacity_circuit(7, 0.1, noise=noise)
+    lines, qubits = read_dem(circuit.detector_error_model()), colour_ptas.error_qubits(circuit)
+    sectors = 1 if noise == "bitflip" else 2
+    assert (np.bincount(qubits) == 2 * sectors - 1).all()
+    assert (qubits != np.sort(qubits)).any()
+    for seen, matrix in (lines.checks, code.check_matrix.toarray()), (lines.flips, code.logicals):
+        assert (seen.toarray().reshape(sectors, len(matrix), -1).max(axis=0) == matrix[:, qubits]).all()
+    assert list(circuit.get_final_qubit_coordinates().values()) == code.coordinates.tolist()
+    places = np.array(list(circuit.get_detector_coordinates().values()))[: len(code.colours)]
+    assert (places[:, :2] == code.check_coordinates).all()
+    assert (places[:, 3] == 3 + code.colours).all()
+
+
+def test_an_error_with_no_single_qubit_gets_minus_one():
+    circuit = stim.Circuit("""
+        HERALDED_ERASE(0.1) 5
+        X_ERROR(0.1) 0 1 2
+        E(0.1) X0 X3
+        M 0 1 2 3 5
+        M(0.1) 4
+        DETECTOR rec[-6]
+        DETECTOR rec[-5] rec[-4]
+        DETECTOR rec[-3]
+        DETECTOR rec[-2]
+        DETECTOR rec[-1]
+        DETECTOR rec[-7]
+    """)
+    symptoms = [
+        " ".join(map(str, line.targets_copy())) for line in circuit_dem(circuit) if line.type == "error"
+    ]
+    found = dict(zip(symptoms, colour_ptas.error_qubits(circuit).tolist(), strict=True))
+    assert found == {"D0": 0, "D0 D2": -1, "D1": -1, "D3 D5": 5, "D4": -1, "D5": 5}
+
+
+def test_a_device_has_the_noise_that_was_asked_for():
+    circuit = code_capacity_circuit(
+        9, 0.11, noise="depolarising", bias=10, erasure=0.2, dead=0.05, dead_seed=3
+    )
+    noise = {line.name: line for line in circuit if stim.gate_data(line.name).is_noisy_gate}
+    targets = {name: [target.value for target in line.targets_copy()] for name, line in noise.items()}
+    assert noise["PAULI_CHANNEL_1"].gate_args_copy() == [0.005, 0.005, 0.1]
+    assert noise["DEPOLARIZE1"].gate_args_copy() == [0.75]
+    assert len(targets["DEPOLARIZE1"]) == 3
+    assert sorted(targets["DEPOLARIZE1"] + targets["HERALDED_ERASE"]) == list(range(61))
+    assert stim.Circuit(str(circuit)) == circuit
+    assert circuit_dem(circuit).num_detectors == 60 + 58
+    heralds = circuit.compile_detector_sampler(seed=0).sample(1000)[:, 60:]
+    assert abs(heralds.mean() - 0.2) < 0.01
+    assert len({str(code_capacity_circuit(9, 0.1, dead=0.05, dead_seed=seed)) for seed in (0, 0, 1)}) == 2
+    assert str(code_capacity_circuit(9, 0.1, erasure=0, dead=0, dead_seed=4)) == str(
+        code_capacity_circuit(9, 0.1)
+    )
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ({"bias": 3}, "needs depolarising"),
+        ({"bias": float("inf"), "noise": "depolarising"}, "finite"),
+        ({"erasure": 20}, "Write 5% as 0.05"),
+        ({"dead": float("nan")}, "dead must be"),
+        ({"dead": 0.1, "dead_seed": 0.5}, "whole number"),
+    ],
+)
+def test_a_bad_device_is_refused(arguments, words):
+    with pytest.raises(ValueError, match=words):
+        code_capacity_circuit(5, 0.1, **arguments)

@@ -14,9 +14,9 @@ LAYERS = [
     "model",
     *(f"methods.{name}" for name in ("dp", "search", "matching", "windows", "strips", "three_views")),
     *("methods.highs", "methods.integer_program"),
-    "scheme",
+    *("rewriting", "scheme"),
     "ladder",
-    *("solutions", "circuits", "decoder", "plugin"),
+    *("solutions", "circuits", "circuit_errors", "decoder", "plugin"),
     *(f"tools.{name}" for name in ("baselines", "named_decoders", "decoders", "points", "rare")),
     *(f"tools.{name}" for name in ("results", "runner", "reports", "drawing", "cli")),
 ]

@@ -8,8 +8,11 @@ import colour_ptas.released_paths
 import colour_ptas.runtime.source_digest  # noqa: F401
 
 if TYPE_CHECKING:
+    from colour_ptas.circuit_errors import error_qubits as error_qubits
+    from colour_ptas.circuits import TriangleCode as TriangleCode
     from colour_ptas.circuits import code_capacity_circuit as code_capacity_circuit
     from colour_ptas.circuits import phenomenological_circuit as phenomenological_circuit
+    from colour_ptas.circuits import triangle_code as triangle_code
     from colour_ptas.decoder import Decoder as Decoder
     from colour_ptas.plugin import PtasDecoder as PtasDecoder
     from colour_ptas.scheme.infinite import decode_defects as decode_defects
@@ -30,15 +33,18 @@ _HOMES = {
     "FailureRate": "tools.rare.tally",
     "PtasDecoder": "plugin",
     "Solutions": "solutions",
+    "TriangleCode": "circuits",
     "UnprovedWarning": "solutions",
     "WorstCase": "tools.rare.worst_case",
     "code_capacity_circuit": "circuits",
     "decode_defects": "scheme.infinite",
     "draw": "tools.drawing.shot",
+    "error_qubits": "circuit_errors",
     "estimate_failure_rate": "tools.rare.estimate",
     "find_worst_case": "tools.rare.worst_case",
     "phenomenological_circuit": "circuits",
     "sinter_decoders": "tools.named_decoders",
+    "triangle_code": "circuits",
 }
 __all__ = list(_HOMES)
 

@@ -33,6 +33,9 @@ class Decoder:
     shot (or a single row for all shots). ``weights`` replaces each error's ``ln((1 - p) / p)``; it may be
     negative or infinite. Where ``erasures`` is true, the error has p = 1/2, and so is free.
 
+    The columns are in the order of the model's errors, which for a circuit is *not* that of its qubits. An
+    array by qubit may have the right shape, and is silently useless: index it by `error_qubits`.
+
     >>> import colour_ptas
     >>> circuit = colour_ptas.code_capacity_circuit(5, 0.05)
     >>> decoder = colour_ptas.Decoder.from_stim_circuit(circuit)
@@ -170,7 +173,7 @@ class Decoder:
         from colour_ptas.ladder.description import describe_model
 
         main = self._pipelines.main
-        return "\n".join([*describe_model(model_of(self), main.model, self._options), *main.describe()])
+        return "\n".join([*describe_model(model_of(self), main.reading, self._options), *main.describe()])
 
     def decode(
         self, syndrome: ArrayLike, *, weights: ArrayLike | None = None, erasures: ArrayLike | None = None
@@ -302,7 +305,7 @@ class Decoder:
     def _ask(self, question: Question, batch: Batch) -> Iterator[tuple[Chunk, Answers]]:
         """Work through a batch in chunks, so that memory does not grow with it."""
         pipeline = self._pipelines.for_question(question, reweighted=batch.reweighted)
-        for chunk in batch.chunks(pipeline.model):
+        for chunk in batch.chunks(pipeline.model, pipeline.weights_per_shot):
             try:
                 answers = pipeline.ask(question, chunk.packed, chunk.weights)
             except UnexplainedShot as error:
@@ -320,11 +323,12 @@ class Decoder:
 
     def _warn(self) -> None:
         self._warned.set()
+        given = " given its heralds" if self._pipelines.main.reading.conditioning else ""
         message = (
-            f"A shot was not proved within 1 + {self._options.epsilon:g} of the minimum weight, so its "
-            "correction is heuristic. Count such shots with solve_batch or 'ptas-audit', which try harder "
-            "than decode_batch, or prove them all with strict=True or 'ptas-strict'. This decoder will not "
-            "warn again."
+            f"A shot was not proved within 1 + {self._options.epsilon:g} of the minimum weight{given}, so "
+            "its correction is heuristic. Count such shots with solve_batch or 'ptas-audit', which try "
+            "harder than decode_batch, or prove them all with strict=True or 'ptas-strict'. This decoder "
+            "will not warn again."
         )
         # Point at the caller, however many of this module's methods lie between.
         frame, stacklevel = inspect.currentframe(), 1

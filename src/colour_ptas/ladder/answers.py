@@ -8,10 +8,11 @@ from numpy.typing import NDArray
 from colour_ptas.ladder.groups import Group
 from colour_ptas.ladder.ladder import Ladder
 from colour_ptas.ladder.state import State
-from colour_ptas.model import Model
+from colour_ptas.methods.dp.units import RELATIVE_ROUNDING
 from colour_ptas.model.components import Component
 from colour_ptas.model.shots import ShotWeights
 from colour_ptas.model.tally import total_weights
+from colour_ptas.rewriting.reading import Reading, Shots
 from colour_ptas.runtime import portable_math
 
 # To decide on a warning, provers take this many shots, and then four times as many each time.
@@ -27,24 +28,28 @@ class Climbed(NamedTuple):
 class Answers(NamedTuple):
     """Only what the question asked for may be read. No prover has run until a ``prove`` method is called."""
 
-    model: Model
+    reading: Reading
+    shots: Shots
     epsilon: float
-    num_shots: int
     weights: ShotWeights
     climbed: list[Climbed]
     groups: list[Group]
 
+    @property
+    def num_shots(self) -> int:
+        return len(self.shots.packed)
+
     def flips(self) -> NDArray[np.bool_]:
-        flips = np.zeros((self.num_shots, self.model.num_observables), dtype=bool)
+        flips = self._default_flips()
         for component, _, known in self.climbed:
             flips[:, component.place_of_observables(flips)] ^= known.flips()
         return flips
 
     def corrections(self) -> NDArray[np.bool_]:
-        chosen = np.zeros((self.num_shots, self.model.num_mechanisms), dtype=bool)
+        chosen = np.zeros((self.num_shots, self.reading.plain.num_mechanisms), dtype=bool)
         for component, _, known in self.climbed:
-            chosen[:, component.place_of_mechanisms(chosen)] = known.chosen
-        return chosen
+            chosen[:, component.place_of_mechanisms(chosen)] = known.chosen[:, : len(component.mechanisms)]
+        return self.reading.corrections(self.shots, chosen)
 
     def gaps(self) -> NDArray[np.float64]:
         """Other flips need another class in some component, and one is enough."""
@@ -66,7 +71,9 @@ class Answers(NamedTuple):
             odds /= odds.sum(axis=1, keepdims=True)
             patterns = (patterns[:, :, None] | own[:, None]).reshape(shots, -1)
             chances = (chances[:, :, None] * odds[:, None]).reshape(shots, -1)
-        probabilities = np.zeros((shots, 1 << self.model.num_observables))
+        observables = self.reading.plain.num_observables
+        probabilities = np.zeros((shots, 1 << observables))
+        patterns ^= (self._default_flips() @ (1 << np.arange(observables)))[:, None]
         np.put_along_axis(probabilities, patterns, chances, axis=1)
         return probabilities
 
@@ -74,12 +81,18 @@ class Answers(NamedTuple):
         self, chosen: NDArray[np.bool_]
     ) -> tuple[NDArray[np.float64], NDArray[np.float64], NDArray[np.bool_]]:
         """Run every prover. Return the weights of the `corrections`, their bounds, and which are proved."""
-        excess = np.zeros(self.num_shots)
+        totals = np.zeros((2, self.num_shots))
+        if self.shots.conditioned:
+            totals[0] = self.shots.conditioned.offsets
         for _, ladder, known in self.climbed:
             ladder.prove(known, known.with_defects, thoroughly=True)
-            excess += known.weight_and_excess()[1]
-        weights = self.model.weights if self.weights is None else self.weights
+            with np.errstate(over="ignore"):
+                totals += known.weight_and_excess()
+        weights = self.reading.written.weights if self.weights is None else self.weights
         total = weight = total_weights(chosen, weights)
+        excess = totals[1]
+        if self.reading.plain.disjoint is not None:  # Two Paulis may have stood for a heavier third.
+            excess += np.where(weight > totals[0] * (1 + RELATIVE_ROUNDING), weight - totals[0], 0)
         # A sum of finite weights can overflow. Such a shot is judged in a larger unit.
         unit = np.where(weight > 2.0**1000, 2.0**32, 1)
         if (unit > 1).any():
@@ -88,7 +101,10 @@ class Answers(NamedTuple):
         return weight, bound, is_proved(total, excess, self.epsilon)
 
     def prove_until_one_fails(self) -> bool:
-        """Run the cheap provers, and stop at a shot that stays unproved. Return whether none did."""
+        """Run the cheap provers, and stop at a shot that stays unproved. Return whether none did.
+
+        The weight that heralds fix is left out, so that it is as hard to pass with them as with a mask.
+        """
         is_open = np.zeros(self.num_shots, dtype=bool)
         for _, _, known in self.climbed:
             is_open[known.needing_proof(known.with_defects)] = True
@@ -104,6 +120,11 @@ class Answers(NamedTuple):
                 return False
             shots, size = shots[size:], 4 * size
         return True
+
+    def _default_flips(self) -> NDArray[np.bool_]:
+        if self.shots.conditioned:
+            return self.shots.conditioned.flips.copy()
+        return np.zeros((self.num_shots, self.reading.plain.num_observables), dtype=bool)
 
 
 def is_proved(weight: NDArray[np.float64], excess: NDArray[np.float64], epsilon: float) -> NDArray[np.bool_]:

@@ -8,6 +8,7 @@ from colour_ptas.ladder.class_tables import ClassSolver
 from colour_ptas.ladder.ladder import Ladder, Question, Rung
 from colour_ptas.ladder.last_resort import LastResort
 from colour_ptas.ladder.options import Options
+from colour_ptas.ladder.refusals import with_likely_cause
 from colour_ptas.ladder.sectors import SectorsInTurn
 from colour_ptas.ladder.structure import Structure, cost_in_additions
 from colour_ptas.ladder.window_rungs import SmallWindows, Windows, WindowsBeforeDp
@@ -27,7 +28,8 @@ class Ladders:
     """One component's ladders, each built when its question is first asked."""
 
     def __init__(self, structure: Structure, options: Options) -> None:
-        self._structure, self._options = structure, options
+        self._written, self._options = structure, options
+        self._structure = plainest(structure, options, wants_dp=not options.approximate)
         self._built: dict[Question, Ladder] = {}
 
     def __getitem__(self, question: Question) -> Ladder:
@@ -35,8 +37,13 @@ class Ladders:
             self._built[question] = self._build(question)
         return self._built[question]
 
+    def _structure_for(self, question: Question) -> Structure:
+        if Question.EXACT in question:
+            return plainest(self._written, self._options, wants_dp=True)
+        return self._structure
+
     def _build(self, question: Question) -> Ladder:
-        structure = self._structure
+        structure = self._structure_for(question)
         if Question.LIKELIHOODS in question:
             solver = _likelihood_solver(structure, self._options, exact=Question.EXACT in question)
             surveys = [class_rungs.LikeliestClass(solver)]
@@ -61,7 +68,7 @@ class Ladders:
         return lightest_ladder(structure, options)
 
     def _with_gap(self, question: Question) -> Ladder:
-        structure = self._structure
+        structure = self._structure_for(question)
         gap = _gap_rung(structure, exact=Question.EXACT in question)
         if isinstance(gap, class_rungs.ExactGap):
             if Question.FLIPS not in question:
@@ -73,6 +80,17 @@ class Ladders:
                 return dataclasses.replace(self[Question.FLIPS], finders=finders, surveys=[gap])
         ladder = self[Question.CORRECTION if isinstance(gap, class_rungs.EnsembleGap) else Question.FLIPS]
         return dataclasses.replace(ladder, surveys=[*ladder.surveys, gap])
+
+
+def plainest(written: Structure, options: Options, *, wants_dp: bool) -> Structure:
+    """Take a component with its lost qubits restored, unless the DP fits it only as it is written."""
+    if options.portals is not None or written.model.num_mechanisms < schedule.MIN_MECHANISMS_TO_RESTORE:
+        return written
+    if (restored := written.restored) is None:
+        return written
+    if wants_dp and isinstance(restored.dp, TooWide) and not isinstance(written.dp, TooWide):
+        return written
+    return restored
 
 
 def lightest_ladder(structure: Structure, options: Options) -> Ladder:
@@ -108,7 +126,9 @@ def ladder_past_the_dp(structure: Structure, options: Options, reason: str = "")
     lattice, strips = structure.lattice, structure.strips
     is_planar = isinstance(strips, StripSolver)
     windows = _window_sizes(structure, at_any_cost=is_planar)
-    sectors = _sectors(structure, options, is_planar=is_planar)
+    # Any finder but strips would take two disjoint Paulis for the third.
+    is_disjoint = model.disjoint is not None and model.disjoint.any()
+    sectors = None if is_disjoint else _sectors(structure, options, is_planar=is_planar)
     finders: list[Rung] = []
     cheap: list[Rung] = []
     dear: list[Rung] = []
@@ -121,9 +141,10 @@ def ladder_past_the_dp(structure: Structure, options: Options, reason: str = "")
     elif views := structure.views:
         finders.append(rungs.Views(views))
     if isinstance(strips, StripSolver):
-        if windows:
+        if windows and not is_disjoint:
             density = schedule.MAX_DENSITY_BEFORE_STRIPS
             finders.append(Windows(covers, windows.cheap[:1], finds=True, max_density=density))
+        if windows:
             cheap.append(Windows(covers, windows.cheap, finds=options.strict))
         cold = rungs.ColdStrips(strips, lightest_logical(model, lattice) if lattice else 0)
         finders += [rungs.NoCloseRival(strips), cold, class_rungs.Ties(strips, strips)]
@@ -253,7 +274,7 @@ def _likelihood_solver(structure: Structure, options: Options, *, exact: bool) -
     if isinstance(solver, TooWide):
         solver = structure.class_strips
     if isinstance(solver, NotPlanar):
-        raise NotPlanar(*solver.args)
+        raise with_likely_cause(solver, structure)
     return solver
 
 

@@ -48,7 +48,7 @@ def surprisals(known: State, solver: ClassSolver, shots: NDArray[np.intp]) -> ND
     if known.surprisals is None:
         known.surprisals = np.full((len(known.packed), len(solver.class_flips)), np.nan)
     if len(rows := np.flatnonzero(np.isnan(known.surprisals[shots, 0]))):
-        lacking, true = shots[rows], known.weight_range.true
+        lacking, true = shots[rows], known.log_odds
         log_odds = true if known.shot_weights is None else true[lacking]
         log_odds = np.where(np.isinf(log_odds), log_odds, np.minimum(log_odds, _MAX_LOG_ODDS))
         with renumbered(rows):

@@ -3,12 +3,14 @@
 from colour_ptas.ladder.options import Options
 from colour_ptas.model import Model
 from colour_ptas.model.lattice import recognise
+from colour_ptas.rewriting.reading import Reading
 from colour_ptas.runtime.wording import counted
 from colour_ptas.scheme.parameters import box_side, nothing_forbidden, portals_for
 
 
-def describe_model(whole: Model, model: Model, options: Options) -> list[str]:
-    """``model`` is ``whole`` without its idle detectors and dominated mechanisms."""
+def describe_model(whole: Model, reading: Reading, options: Options) -> list[str]:
+    """``reading`` is of ``whole`` without its idle detectors and dominated mechanisms."""
+    model = reading.written
     lines = [
         f"Model: {counted(whole.num_detectors, 'detector')}, {counted(model.num_observables, 'observable')}, "
         f"{counted(len(model.default_lines), 'error')} in {counted(whole.num_mechanisms, 'mechanism')}"
@@ -18,7 +20,8 @@ def describe_model(whole: Model, model: Model, options: Options) -> list[str]:
     if model.num_mechanisms:
         low, high = f"{model.weights.min():.4g}", f"{model.weights.max():.4g}"
         lines.append(f"Weights: {low}" if low == high else f"Weights: {low} to {high}")
-    if (lattice := recognise(model)) is None:
+    lines += reading.describe()
+    if (lattice := recognise(reading.plain)) is None:
         return [*lines, "Lattice: no 6.6.6 triangle was recognised, so there are no portals"]
     distance = lattice.triangle.distance
     if len(lattice.sectors) == 1:

@@ -78,15 +78,20 @@ class Ladder:
     heading: str = "each shot takes these rungs in turn, until it is proved"
     summary: Sequence[str] = ()
 
-    def start(self, packed: NDArray[np.uint8], weights: ShotWeights) -> State:
-        known = State(self.structure, packed, weights, self.epsilon, flips_only=self.flips_only)
+    def start(self, packed: NDArray[np.uint8], weights: ShotWeights, log_odds: ShotWeights = None) -> State:
+        known = State(
+            self.structure, packed, weights, self.epsilon, flips_only=self.flips_only, log_odds=log_odds
+        )
         if self._has_ties_to_break(weights):
             known.may_tie[known.with_defects] = True
         return known
 
-    def climb(self, packed: NDArray[np.uint8], weights: ShotWeights) -> State:
-        """Run the finders and the surveys."""
-        known = self.start(packed, weights)
+    def climb(self, packed: NDArray[np.uint8], weights: ShotWeights, log_odds: ShotWeights = None) -> State:
+        """Run the finders and the surveys. Shots are those of the component before it was restored."""
+        if restoration := self.structure.restoration:
+            packed = restoration.syndromes(packed)
+            weights, log_odds = restoration.weights(weights), restoration.weights(log_odds)
+        known = self.start(packed, weights, log_odds)
         if self.finders:
             _take_rungs(self.finders, known, known.with_defects)
             # A finder chooses an error that a shot's weights rule out only if nothing else explains the shot.
@@ -99,14 +104,16 @@ class Ladder:
         """Raise the bounds of some shots that have climbed."""
         _take_rungs(self._provers(thoroughly), known, known.needing_proof(shots))
 
-    def compile(self, *, thoroughly: bool) -> None:
-        """Build and compile now whatever a later shot could need."""
+    def compile(self, *, thoroughly: bool, reweighted: bool = False) -> None:
+        """Build and compile now whatever a later shot could need, with weights of its own or not."""
         model = self.structure.model
+        weights = model.weights[None] if reweighted else None
         nothing = pack(np.zeros((1, model.num_detectors), dtype=bool))
         for rung in [*self.finders, *self.surveys, *self._provers(thoroughly)]:
-            known = self.start(nothing, None)
-            known.may_tie[0] = self._has_ties_to_break(None)
-            rung.compile(known)
+            known = self.start(nothing, weights)
+            known.may_tie[0] = self._has_ties_to_break(weights)
+            if rung.takes_shot_weights or not reweighted:
+                rung.compile(known)
         if self.finders or not self.flips_only:
             total_flips(no_errors := np.zeros((1, model.num_mechanisms), dtype=bool), model.flips)
             total_weights(no_errors, model.weights)
@@ -119,7 +126,8 @@ class Ladder:
             "Prover, not in decode_batch": self.dear_provers,
         }
         lines = [f"  {role}: {rung.describe()}" for role, rungs in roles.items() for rung in rungs]
-        return [f"Route: {self.heading}", *lines, *self.summary]
+        restored = [self.structure.restoration.describe()] if self.structure.restoration else []
+        return [*restored, f"Route: {self.heading}", *lines, *self.summary]
 
     def _has_ties_to_break(self, weights: ShotWeights) -> bool:
         return self.breaks_ties and not (self.never_ties and weights is None)

@@ -32,6 +32,9 @@ class PlanLimits(NamedTuple):
     max_cuts: int
 
 
+# A smaller component is left as it is written, since the DP solves it at once.
+MIN_MECHANISMS_TO_RESTORE = 128
+
 # Where the DP needs fewer additions than this, it is about as quick as reading a shot.
 MIN_ADDITIONS_FOR_QUIET_SEARCH = 2**13
 # One step of the quiet search takes about as long as this many of the DP's additions on one lane.

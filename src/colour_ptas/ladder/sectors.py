@@ -57,9 +57,10 @@ class SectorsInTurn:
         self.sectors = [Structure(half.model) for half in halves]
         self._detectors = [half.detectors for half in halves]
         lowered = alone.copy()
-        lowered[rare] = np.minimum(weights[rare], weights[self._y] - lowered[common])
+        lowered[rare] = np.minimum(weights[rare], weights[self._y] - np.nan_to_num(lowered[common]))
         lowered[self._y] = lowered[common] + lowered[rare]
         self._lowered_rare = lowered[singles[_RARE]]
+        weights, lowered = weights[weights < np.inf], lowered[weights < np.inf]
         chances = _relative_odds(weights)
         mean = float((chances * weights).sum())
         self.loss = float((chances * (weights - lowered)).sum()) / mean if mean else 0.0

@@ -34,6 +34,7 @@ class State:
         class_corrections: With strips, the corrections that have those weights.
         surprisals: Likewise, -ln of each class's likelihood.
         gap: How much heavier the best class with other flips is.
+        log_odds: The weights to use for likelihoods, in one row or one for each shot.
     """
 
     def __init__(
@@ -44,11 +45,13 @@ class State:
         epsilon: float,
         *,
         flips_only: bool = False,
+        log_odds: ShotWeights = None,
     ) -> None:
         self.structure, self.model, self.packed = structure, structure.model, packed
         self.flips_only, self._epsilon = flips_only, epsilon
         self.weight_range = structure.weight_range if weights is None else WeightRange(weights)
         self.shot_weights = None if weights is None else self.weight_range.scaled
+        self.log_odds = self.weight_range.true if log_odds is None else log_odds
         self._has_correction = np.logical_not(packed.any(axis=1))
         self.with_defects = np.flatnonzero(~self._has_correction)
         self.weight, self.bound = np.where(self._has_correction, 0, np.inf), np.zeros(len(packed))

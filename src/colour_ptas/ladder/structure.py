@@ -20,6 +20,7 @@ from colour_ptas.model.lattice import Lattice, recognise
 from colour_ptas.model.qubits import NotPauliNoise, Qubits
 from colour_ptas.model.tanner import TannerGraph, tanner_graph
 from colour_ptas.model.weight_range import WeightRange
+from colour_ptas.rewriting.restoration import Restoration, restore
 
 
 class Structure:
@@ -27,15 +28,29 @@ class Structure:
 
     Attributes:
         model: The component, with its weights in range.
+        restoration: What this component was restored by, if it was.
         has_few_observables: Whether `dp` tells the classes apart. Its root has an entry for each, so with
             many observables it is cheaper to walk back to the errors.
     """
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, restoration: Restoration | None = None) -> None:
+        self.restoration = restoration
         self.weight_range = WeightRange(model.weights[None])
         self.model = dataclasses.replace(model, weights=self.weight_range.scaled[0])
         self.covers = Covers(model.checks)
         self.has_few_observables = model.num_observables <= MAX_OBSERVABLES
+
+    @functools.cached_property
+    def restored(self) -> "Structure | None":
+        """The component with its dead and noiseless qubits, if it has any and is then planar."""
+        is_planar = isinstance(self.strips, StripSolver)
+        if is_planar and self.lattice:
+            return None
+        restoration = restore(dataclasses.replace(self.model, weights=self.weight_range.true[0]))
+        if restoration is None or (is_planar and restoration.model.checks.shape == self.model.checks.shape):
+            return None
+        whole = Structure(restoration.model, restoration)
+        return whole if isinstance(whole.strips, StripSolver) else None
 
     @functools.cached_property
     def graph(self) -> TannerGraph:
@@ -109,6 +124,8 @@ def cost_in_additions(strips: StripSolver) -> int:
 
 
 def plan_dp(model: Model, max_additions: int = MAX_ADDITIONS) -> ExactSolver | TooWide:
+    if model.disjoint is not None and model.disjoint.any():
+        return TooWide("The exact DP does not fit this model with its heralds.")
     try:
         plan = find_plan(model.checks, model.flips, max_additions=max_additions)
         check_class_count(len(plan.classes))

@@ -42,8 +42,10 @@ class ThreeViews:
         flips = scipy.sparse.csc_array(basis_of(code.logicals_with(2)))
         plan = find_plan(code.checks, flips, max_additions=max_additions)
         self._unit = whole_units(self._weights[0])[0]
-        _, x, z, y = code.value_weights(self._weights, summed=False)[0].T
-        self._shares = np.maximum([x + y - z, z + y - x, x + z - y], 0) / 2
+        paulis = code.value_weights(self._weights, summed=False)[0].T[1:]
+        # An infinite weight is shared as if it were one huge number.
+        is_infinite = _shared(np.isinf(paulis).astype(np.float64)) > 0
+        self._shares = np.where(is_infinite, np.inf, _shared(np.nan_to_num(paulis, posinf=0)))
         self._solvers = [ExactSolver(code.checks, flips, shares, plan) for shares in self._shares]
 
     def solve(self, packed: NDArray[np.uint8]) -> Found:
@@ -75,7 +77,7 @@ class ThreeViews:
         for view, given in (_Z, _X), (_X, _Z):
             if len(shots := undecided()):
                 candidates, own, of_sum = best[:, shots], self._shares[view], self._shares[_SUM]
-                prices = np.where(candidates[given], np.maximum(own - of_sum, 0), own + of_sum)
+                prices = np.where(candidates[given], np.maximum(own - np.nan_to_num(of_sum), 0), own + of_sum)
                 candidates[view] = solve_view(view, shots, prices)
                 keep_lighter(shots, candidates)
         values = best[_X].view(np.uint8) + 2 * best[_Z].view(np.uint8)
@@ -104,3 +106,8 @@ class ThreeViews:
     def _weigh(self, sectors: NDArray[np.bool_]) -> NDArray[np.float64]:
         views = *sectors, sectors[_X] ^ sectors[_Z]
         return np.sum(list(map(total_weights, views, self._shares)), axis=0)
+
+
+def _shared(paulis: NDArray[np.float64]) -> NDArray[np.float64]:
+    x, z, y = paulis
+    return np.maximum([x + y - z, z + y - x, x + z - y], 0) / 2

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from colour_ptas.model.error_lines import ErrorLines, as_array
 from colour_ptas.model.mechanisms import Model, merge_lines, parities
-from colour_ptas.model.shots import UnexplainedShot, checked_shots, is_binary, pack, packed_rows, unpack
+from colour_ptas.model.shots import checked_shots, is_binary, pack, packed_rows, renumbered, without_idle
 
 _CHUNK_CELLS = 2**23
 _MAX_CHUNK_SHOTS = 4096
@@ -55,9 +55,12 @@ class Batch:
     def __len__(self) -> int:
         return len(self._shots)
 
-    def chunks(self, model: Model) -> Iterator[Chunk]:
-        """If the batch is reweighted, ``model`` must hold a mechanism for every line with a symptom."""
-        width = max(1, *self._lines.checks.shape) * (8 if self.reweighted else 1)
+    def chunks(self, model: Model, more_weights: int = 0) -> Iterator[Chunk]:
+        """If the batch is reweighted, ``model`` must hold a mechanism for every line with a symptom.
+
+        Chunks leave room for so many ``more_weights`` in each shot.
+        """
+        width = max(max(1, *self._lines.checks.shape) * (8 if self.reweighted else 1), 8 * more_weights)
         size = 64 * max(1, min(_MAX_CHUNK_SHOTS, _CHUNK_CELLS // width) // 64)
         for start in range(0, len(self), size):
             rows = slice(start, start + size)
@@ -66,7 +69,10 @@ class Batch:
                 chunk = self._reweighted_chunk(model, rows, packed)
             else:
                 chunk = _plain_chunk(model, rows, packed)
-            yield chunk if model.idle is None else _without_idle_detectors(chunk, model.idle)
+            if model.idle is not None:
+                with renumbered(np.arange(start, start + size)):
+                    chunk = chunk._replace(packed=without_idle(chunk.packed, model.idle))
+            yield chunk
 
     def _reweighted_chunk(self, model: Model, rows: slice, packed: NDArray[np.uint8]) -> Chunk:
         log_odds = np.empty((len(packed), len(self._lines.log_odds)))
@@ -92,13 +98,6 @@ def _plain_chunk(model: Model, rows: slice, packed: NDArray[np.uint8]) -> Chunk:
     if model.default_syndrome.any():
         packed = packed ^ pack(model.default_syndrome[None])
     return Chunk(rows, packed, None, model.lines[None], model.default_lines[None], model.default_flips[None])
-
-
-def _without_idle_detectors(chunk: Chunk, idle: NDArray[np.bool_]) -> Chunk:
-    """No rung sees an idle detector, so this is the one place that notices if one fires."""
-    if (fired := chunk.packed & pack(idle[None])).any():
-        raise UnexplainedShot(chunk.rows.start + np.argmax(fired.any(axis=1)))
-    return chunk._replace(packed=pack(unpack(chunk.packed, len(idle)).compress(~idle, axis=1)))
 
 
 def _per_shot(

@@ -41,7 +41,9 @@ class Component(NamedTuple):
         return slice(None) if len(self.observables) == flips.shape[1] else self.observables
 
     def own_weights(self, weights: NDArray[np.float64] | None) -> NDArray[np.float64] | None:
-        return None if weights is None else weights[:, self.mechanisms]
+        if weights is None or len(self.mechanisms) == weights.shape[1]:
+            return weights
+        return weights[:, self.mechanisms]
 
 
 def split_model(model: Model) -> list[list[Component]]:
@@ -103,8 +105,9 @@ def sub_model(model: Model, mechanisms: NDArray[np.intp]) -> Component:
     """Keep some mechanisms, and the detectors and observables that they flip."""
     checks, flips = model.checks[:, mechanisms], model.flips[:, mechanisms]
     detectors, observables = np.unique(checks.indices).astype(np.intp), np.unique(flips.indices)
+    disjoint = None if model.disjoint is None else model.disjoint[mechanisms]
     own = Model.from_mechanisms(
-        select_rows(checks, detectors), select_rows(flips, observables), model.weights[mechanisms]
+        select_rows(checks, detectors), select_rows(flips, observables), model.weights[mechanisms], disjoint
     )
     if model.dropped_checks is not None and len(mechanisms) >= _BUNDLE_MECHANISMS:
         own = dataclasses.replace(own, dropped_checks=model.dropped_checks[detectors])

@@ -44,16 +44,21 @@ class Parts(NamedTuple):
 
 
 def find_sectors(model: Model) -> NDArray[np.int32]:
-    """Label the sets of detectors that are linked by mechanisms that are no disjoint union of two others."""
+    """Label the sets of detectors that are linked by whole mechanisms."""
     from scipy.sparse.csgraph import connected_components
 
+    whole = model.checks[:, are_whole(model)].astype(bool)
+    return connected_components(whole @ whole.T, directed=False)[1]
+
+
+def are_whole(model: Model) -> NDArray[np.bool_]:
+    """Mark the mechanisms whose detectors are no disjoint union of those of two others."""
     checks = model.checks
     if model.dropped_checks is not None:
         checks = scipy.sparse.hstack([checks, model.dropped_checks], format="csc")
     sizes = np.diff(checks.indptr).astype(np.float64)
     # With sizes as weights, two summands weigh no more than their sum just when they are disjoint.
-    whole = model.checks[:, _summands(checks, sizes)[: model.num_mechanisms] < 0].astype(bool)
-    return connected_components(whole @ whole.T, directed=False)[1]
+    return _summands(checks, sizes)[: model.num_mechanisms] < 0
 
 
 def split_into_parts(checks: scipy.sparse.csc_array, sector_of_row: NDArray[np.int32]) -> Parts:

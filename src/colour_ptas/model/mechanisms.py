@@ -24,7 +24,7 @@ class Model:
     Attributes:
         checks: 0/1, shape ``(detectors, mechanisms)``.
         flips: 0/1, shape ``(observables, mechanisms)``.
-        weights: ``|ln((1 - p) / p)|`` of each mechanism.
+        weights: ``|ln((1 - p) / p)|`` of each mechanism. Only one that `rewriting` added can be infinite.
         lines: The likeliest error line of each mechanism.
         mechanism_of_line: The mechanism that each line is part of, or -1 if it was left out.
         default_lines: The error lines that are marked while every mechanism is in its likelier state.
@@ -33,6 +33,8 @@ class Model:
         dropped_checks: The detectors of mechanisms that `without` left out. They still show the sectors.
         idle: Marks the detectors that `without_idle_detectors` left out of ``checks``, if there are any.
             It and ``default_syndrome`` keep an entry for every detector of the error lines.
+        disjoint: Marks the Paulis of those qubits, if any, on which they exclude each other, as they can
+            given a herald. Two of them are then no way to make the third. Only strips know this.
     """
 
     checks: scipy.sparse.csc_array
@@ -45,6 +47,7 @@ class Model:
     default_flips: NDArray[np.bool_]
     dropped_checks: scipy.sparse.csc_array | None = None
     idle: NDArray[np.bool_] | None = None
+    disjoint: NDArray[np.bool_] | None = None
 
     @property
     def num_detectors(self) -> int:
@@ -77,7 +80,9 @@ class Model:
         idle = np.bincount(self.checks.indices, minlength=self.num_detectors) == 0
         if not idle.any():
             return self
-        return replace(self, checks=select_rows(self.checks, np.flatnonzero(~idle)), idle=idle)
+        kept = np.flatnonzero(~idle)
+        dropped = None if self.dropped_checks is None else select_rows(self.dropped_checks, kept)
+        return replace(self, checks=select_rows(self.checks, kept), dropped_checks=dropped, idle=idle)
 
     @classmethod
     def from_dem(cls, dem: stim.DetectorErrorModel) -> "Model":
@@ -85,12 +90,16 @@ class Model:
 
     @classmethod
     def from_mechanisms(
-        cls, checks: scipy.sparse.csc_array, flips: scipy.sparse.csc_array, weights: NDArray[np.float64]
+        cls,
+        checks: scipy.sparse.csc_array,
+        flips: scipy.sparse.csc_array,
+        weights: NDArray[np.float64],
+        disjoint: NDArray[np.bool_] | None = None,
     ) -> "Model":
-        """Take columns that are already distinct, with finite non-negative weights, as they are."""
+        """Take columns that are already distinct, with non-negative weights, as they are."""
         lines = np.arange(len(weights))
         defaults = (np.zeros(size, dtype=bool) for size in (len(weights), checks.shape[0], flips.shape[0]))
-        return cls(checks, flips, weights, lines, lines, *defaults)
+        return replace(cls(checks, flips, weights, lines, lines, *defaults), disjoint=disjoint)
 
     @classmethod
     def from_lines(cls, lines: ErrorLines) -> "Model":

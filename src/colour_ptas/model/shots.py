@@ -91,6 +91,12 @@ def unpack(packed: NDArray[np.uint8], width: int) -> NDArray[np.bool_]:
     return np.unpackbits(packed, axis=1, count=width, bitorder="little").view(bool)
 
 
+def without_idle(packed: NDArray[np.uint8], idle: NDArray[np.bool_]) -> NDArray[np.uint8]:
+    """No rung sees an idle detector, so this is the one place that notices if one fires."""
+    UnexplainedShot.raise_first((packed & pack(idle[None])).any(axis=1))
+    return pack(unpack(packed, len(idle)).compress(~idle, axis=1))
+
+
 @contextlib.contextmanager
 def renumbered(shots: NDArray[np.intp]) -> Iterator[None]:
     """While working on some shots of a batch, have an unexplained one named by its number in the whole."""

@@ -8,12 +8,12 @@ import stim
 
 from colour_ptas.circuits import code_capacity_circuit
 from colour_ptas.methods.matching.code import RestrictedLattice
-from colour_ptas.methods.matching.heralds import find_heralds
 from colour_ptas.methods.matching.sectors import Sectors
 from colour_ptas.model import Model
 from colour_ptas.model.error_lines import circuit_dem
 from colour_ptas.model.lattice import recognise
 from colour_ptas.model.shots import UnexplainedShot
+from colour_ptas.rewriting.heralds import find_heralded_qubits
 from colour_ptas.tools.baselines import sinter as adapters
 from colour_ptas.tools.baselines.concatenated import Concatenated, TwoStages
 from colour_ptas.tools.baselines.restriction import Fans, Restriction
@@ -256,7 +256,7 @@ def test_the_checks_of_steane_codes_are_no_heralds(solver):
 @pytest.mark.parametrize("missing", range(7))
 def test_a_missing_face_makes_no_herald(missing):
     model = models.model_of(np.delete(models.bitflip(3), missing, axis=1))
-    assert find_heralds(model, np.arange(3)) == []
+    assert find_heralded_qubits(model) == []
 
 
 @each_solver

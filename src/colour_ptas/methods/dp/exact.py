@@ -153,8 +153,8 @@ class ExactSolver:
                 for weights in (None, np.tile(self._weights, (shots, 1))):
                     self.lightest(np.zeros((shots, 0), dtype=np.uint8), weights)
         # Doubles take over once a shot saturates a byte. No sampled shot has twice its expected errors.
-        expected = (self._counts / (1 + 1 / portable_math.exp(-np.minimum(self._weights, 100)))).sum()
-        if not self.unit or 2 * expected >= _SATURATED:
+        chances = 1 / (1 + 1 / portable_math.exp(-np.minimum(self._weights, 100)))
+        if not self.unit or 2 * (np.minimum(self._counts, _SATURATED) * chances).sum() >= _SATURATED:
             self._compile(Weights(), _on_costs(self._counts, np.float64))
         if not self.unit:
             self._compile(Steps(), self._own_rounded[0])
@@ -242,5 +242,5 @@ def has_tie(totals: NDArray[np.float64]) -> NDArray[np.bool_]:
 
 def _on_costs(weights: NDArray[np.float64], dtype: type) -> NDArray:
     costs: NDArray = np.zeros((*np.atleast_2d(weights).shape, 2), dtype=dtype)
-    costs[:, :, 1] = weights
+    costs[:, :, 1] = np.minimum(weights, _SATURATED) if dtype is np.uint8 else weights
     return costs

@@ -14,14 +14,16 @@ LIGHTEST_TYPICAL = 1e-290  # so that a step does not underflow
 
 
 def whole_units(weights: NDArray[np.float64]) -> tuple[float, NDArray[np.float64]]:
-    """Return a unit and each weight's count of it; or 0 and the weights, if the least is no such unit."""
-    positive = weights[weights > 0]
+    """Return a unit and each weight's count of it; or 0 and the weights, if the least is no such unit.
+
+    An infinite weight has an infinite count.
+    """
+    positive = weights[(weights > 0) & (weights < np.inf)]
     unit = float(positive.min()) if len(positive) else 1.0
-    if (weights > (_MAX_COUNT + 0.5) * unit).any():
+    if (positive > (_MAX_COUNT + 0.5) * unit).any():
         return 0.0, weights
-    counts = np.round(weights / unit)
-    whole = (abs(weights - unit * counts) <= RELATIVE_ROUNDING * weights).all()
-    return (unit, counts) if whole else (0.0, weights)
+    whole = (abs(positive - unit * np.round(positive / unit)) <= RELATIVE_ROUNDING * positive).all()
+    return (unit, np.round(weights / unit)) if whole else (0.0, weights)
 
 
 def typical_weight(weights: NDArray[np.float64]) -> tuple[NDArray[np.bool_], float]:

@@ -45,7 +45,10 @@ class MatchingBounds:
 
     def __init__(self, model: Model, lattice: Lattice) -> None:
         self._lattice = lattice
-        self._unit = float(model.weights[0]) if (model.weights == model.weights[0]).all() else 0.0
+        finite = model.weights[model.weights < np.inf]
+        self._unit = float(finite[0]) if len(np.unique(finite)) == 1 else 0.0
+        # No lightest string takes an error that weighs as much as a whole side.
+        weights = np.nan_to_num(model.weights, posinf=lattice.triangle.distance * finite.max(initial=0))
         known: dict[bytes, _ClassBounds] = {}
 
         def scaled(shares: NDArray[np.float64]) -> tuple[_ClassBounds, float]:
@@ -54,7 +57,7 @@ class MatchingBounds:
                 known[key] = _ClassBounds(lattice.triangle, steps)
             return known[key], top
 
-        self._splits = [[scaled(shares) for shares in split] for split in _weight_splits(model, lattice)]
+        self._splits = [[scaled(shares) for shares in split] for split in _weight_splits(weights, lattice)]
 
     def lower_bounds(self, syndromes: NDArray[np.bool_]) -> NDArray[np.float64]:
         """Return a weight that no correction of each shot is below, shape ``(shots,)``."""
@@ -73,20 +76,20 @@ class MatchingBounds:
         return np.ceil(bounds / self._unit) * self._unit * _ROUNDING if self._unit else bounds
 
 
-def _weight_splits(model: Model, lattice: Lattice) -> NDArray[np.float64]:
+def _weight_splits(weights: NDArray[np.float64], lattice: Lattice) -> NDArray[np.float64]:
     """Weigh each face in each view so that no mechanism is lighter than the faces that it shows as.
 
     Returns:
         Shape ``(splits, views, faces)``. With Y errors, three splits each favour one view, which suits a
         string of one Pauli, and the fourth is even, which suits scattered errors.
     """
-    singles = np.array([model.weights[sector.mechanisms] for sector in lattice.sectors])
+    singles = np.array([weights[sector.mechanisms] for sector in lattice.sectors])
     coupled = (lattice.coupling >= 0).sum(axis=1) == 2
     if not coupled.any():
         return singles[None]
     x, z = singles
     y = np.full(len(x), np.inf)
-    np.minimum.at(y, lattice.coupling[coupled, 0], model.weights[coupled])
+    np.minimum.at(y, lattice.coupling[coupled, 0], weights[coupled])
 
     def split(both: NDArray[np.float64], x_first: bool) -> list[NDArray[np.float64]]:
         lead = np.minimum((x if x_first else z) - both, y)

@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 from colour_ptas.methods.matching.code import ColourCode
 from colour_ptas.methods.matching.colouring import NotAColourCode, find_colours, label_codes
 from colour_ptas.methods.matching.graph import BOUNDARY, whole_steps
-from colour_ptas.methods.matching.heralds import find_heralds
 from colour_ptas.model import Model, equal_columns, merge_lines, parities
 from colour_ptas.model.lattice import Lattice, original_detectors
 from colour_ptas.model.shots import UnexplainedShot
@@ -106,9 +105,6 @@ def _sector_detectors(model: Model) -> list[NDArray[np.int64]]:
     detectors = np.unique(originals[originals >= 0])
     if not len(detectors):
         return []
-    if heralds := find_heralds(model, detectors):
-        names = ", ".join(f"D{detector}" for detector in heralds[:3]) + (", ..." if len(heralds) > 3 else "")
-        raise NotAColourCode(f"this model has heralds of erasures or errors ({names}), which they cannot use")
     checks = model.checks[detectors]
     if (most := np.diff(checks.indptr).max()) > 6:
         raise NotAColourCode(f"this model has an error that flips {most} detectors")

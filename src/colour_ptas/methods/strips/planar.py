@@ -28,12 +28,17 @@ _SAMPLES = 64
 
 
 class NotPlanar(ValueError):
-    """Strips cannot decode this model."""
+    """Strips cannot decode this model. The arguments are the reason, and then any sentences of advice."""
 
     def __str__(self) -> str:
-        return (
-            "The model is not planar: strips need a flat colour code with perfect measurements and "
-            f"independent noise on every qubit, but {self.args[0]}. The decoder 'ptas' takes any model."
+        reason, *advice = self.args
+        return " ".join(
+            [
+                "The model is not planar: strips need a flat colour code with perfect measurements and "
+                f"independent noise on each qubit, but {reason}.",
+                *advice,
+                "The decoder 'ptas' takes any model.",
+            ]
         )
 
 
@@ -80,7 +85,7 @@ class PlanarCode:
         unit, counts = whole_units(self.qubits.model.weights)
         if not unit or len(self.logicals) != 2:
             return False
-        counts = counts[self._mechanisms[:, 1]].astype(np.int64)
+        counts = np.nan_to_num(counts[self._mechanisms[:, 1]], posinf=1).astype(np.int64)
         return not (self.checks @ counts % 2).any() and bool(self.logicals[1] @ counts % 2)
 
     @functools.cached_property
@@ -132,7 +137,8 @@ class PlanarCode:
         """Turn rows of mechanisms' weights into those of values, shape ``(rows, qubits, values)``.
 
         A value comes about by its own mechanism, or by the other two: X is also Y times Z. With ``summed``
-        the chances of both ways are added, and otherwise the lighter way is taken.
+        the chances of both ways are added, and otherwise the lighter way is taken. Disjoint Paulis have only
+        the first way.
         """
         direct, indirect = self._two_ways(weights)
         lighter = np.minimum(direct, indirect)
@@ -168,7 +174,10 @@ class PlanarCode:
         if self.values == 2:
             return direct, np.full_like(direct, np.inf)
         _, x, z, y = np.moveaxis(direct, 2, 0)
-        return direct, np.stack([x + z + y, z + y, x + y, x + z], axis=2)
+        indirect = np.stack([x + z + y, z + y, x + y, x + z], axis=2)
+        if (disjoint := self.qubits.model.disjoint) is not None:
+            indirect[:, np.append(disjoint, False)[self._mechanisms].any(axis=1)] = np.inf
+        return direct, indirect
 
     def _explained(self, defects: NDArray[np.uint8]) -> NDArray[np.bool_]:
         return by_shot(self._explainer.explain(defects), len(defects))

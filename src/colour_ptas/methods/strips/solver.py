@@ -3,15 +3,17 @@
 import functools
 
 import numpy as np
+import scipy.sparse
 from numpy.typing import NDArray
 
+from colour_ptas.methods.dp.explain import Explainer
 from colour_ptas.methods.strips.challenge import Challengers
 from colour_ptas.methods.strips.corrections import COLD, ColdRuns, Lightest
 from colour_ptas.methods.strips.likelihoods import Likelihoods
 from colour_ptas.methods.strips.nets import Nets
 from colour_ptas.methods.strips.planar import NotPlanar, PlanarCode
 from colour_ptas.methods.strips.runs import Odds, Sweeper
-from colour_ptas.model.shots import ShotWeights
+from colour_ptas.model.shots import ShotWeights, UnexplainedShot, pack
 from colour_ptas.runtime import portable_math
 
 
@@ -45,7 +47,12 @@ class StripSolver:
         errors, weights = self.code.explain(packed), self._own(weights)
         logs = self._likelihoods.logs(errors, self.code.value_weights(weights, summed=True))
         # Strips hold no error impossible, so only a correction shows that a class can happen.
-        if len(shots := np.flatnonzero(np.broadcast_to(np.isinf(weights).any(axis=1), len(errors)))):
+        is_unsure = np.broadcast_to((ruled_out := np.isinf(weights)).any(axis=1), len(errors))
+        if is_unsure.any() and self._with_every_class:
+            is_sure = is_unsure & (ruled_out == np.isinf(self._model.weights)).all(axis=1)
+            UnexplainedShot.raise_first(is_sure & ~self._with_every_class.explains(packed))
+            is_unsure = is_unsure & ~is_sure
+        if len(shots := np.flatnonzero(is_unsure)):
             totals = self._corrections.lightest(errors[shots], weights[shots % len(weights)]).totals
             logs[shots] = np.where(np.isinf(totals), -np.inf, logs[shots])
         members = logs[:, self._members]
@@ -73,6 +80,14 @@ class StripSolver:
     def compile_likelihoods(self) -> None:
         """Compile now whatever a later `class_surprisals` could need."""
         self._likelihoods.compile()
+
+    @functools.cached_property
+    def _with_every_class(self) -> Explainer | None:
+        """Return an explainer on the errors that the model allows, if those can reach every class."""
+        model, classes = self._model, self.code.class_checks(self._model.num_mechanisms)
+        explainer = Explainer(scipy.sparse.vstack([model.checks, classes], "csc")[:, model.weights < np.inf])
+        moves = np.pad(np.eye(classes.shape[0], dtype=bool), [(0, 0), (model.num_detectors, 0)])
+        return explainer if explainer.explains(pack(moves)).all() else None
 
     @functools.cached_property
     def _sweeper(self) -> Sweeper:

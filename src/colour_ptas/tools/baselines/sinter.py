@@ -18,22 +18,22 @@ class RestrictionDecoder(sinter.Decoder):
     """``restriction``: the restriction decoder of Kubica and Delfosse, on PyMatching."""
 
     def compile_decoder_for_dem(self, *, dem: stim.DetectorErrorModel) -> sinter.CompiledDecoder:
-        from colour_ptas.model.lattice import recognise
+        from colour_ptas.tools.baselines.plain_form import solver_for
         from colour_ptas.tools.baselines.restriction import Restriction
 
         model = Model.from_dem(dem)
-        return _Compiled(model, Restriction(model, recognise(model)).solve)
+        return _Compiled(model, solver_for(model, Restriction))
 
 
 class ConcatMwpmDecoder(sinter.Decoder):
     """``concat-mwpm``: the concatenated matching decoder of Lee, Li and Bartlett, on PyMatching."""
 
     def compile_decoder_for_dem(self, *, dem: stim.DetectorErrorModel) -> sinter.CompiledDecoder:
-        from colour_ptas.model.lattice import recognise
         from colour_ptas.tools.baselines.concatenated import Concatenated
+        from colour_ptas.tools.baselines.plain_form import solver_for
 
         model = Model.from_dem(dem)
-        return _Compiled(model, Concatenated(model, recognise(model)).solve)
+        return _Compiled(model, solver_for(model, Concatenated))
 
 
 class _Compiled(sinter.CompiledDecoder):

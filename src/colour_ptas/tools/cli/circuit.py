@@ -7,10 +7,10 @@ import warnings
 
 from tqdm import tqdm
 
-from colour_ptas.circuits import NOISES, circuit_metadata, memory_circuit, noise_name, round_counts
-from colour_ptas.tools.cli import rounds_flag
+from colour_ptas.circuits import NOISES, Memory, noise_name, round_as_stim, round_counts
+from colour_ptas.tools.cli import noise_flags
 from colour_ptas.tools.cli.files import STANDARD_STREAM, replacing
-from colour_ptas.tools.points.grid import check_distances, round_as_stim
+from colour_ptas.tools.points.grid import check_distances
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -29,7 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--noise", type=noise_name, choices=NOISES, nargs="+", default=["bitflip"], help="(default: bitflip)"
     )
-    rounds_flag.add_argument(parser)
+    noise_flags.add_arguments(parser)
     where = parser.add_mutually_exclusive_group()
     where.add_argument(
         "--out", default=STANDARD_STREAM, metavar="FILE", help="for one circuit (default: standard output)"
@@ -41,24 +41,25 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     probabilities = [_as_stim_writes(p) for p in args.p]
-    rounds_flag.check(args)
+    devices = noise_flags.devices(args)
     check_distances(args.distance)
     grid = []
     # A bad value stops the run here, before any file is written.
     for distance, p, noise in dict.fromkeys(itertools.product(args.distance, probabilities, args.noise)):
-        memory_circuit(3, p, noise, *round_counts(3, noise, None))
-        grid += [(distance, p, noise, rounds) for rounds in round_counts(distance, noise, args.rounds)]
+        Memory(3, p, noise, round_counts(3, noise, None)[0]).circuit()
+        for rounds, device in itertools.product(round_counts(distance, noise, args.rounds), devices):
+            grid.append(Memory(distance, p, noise, rounds, device))
     if args.out_dir is None:
         if len(grid) > 1:
             raise ValueError(f"These flags ask for {len(grid)} circuits. Name a folder with --out_dir.")
-        _write(args.out, *grid[0])
+        _write(args.out, grid[0])
         return
     if not args.out_dir or os.path.isfile(args.out_dir):
         raise ValueError(f"--out_dir must name a folder, not {args.out_dir!r}.")
     os.makedirs(args.out_dir, exist_ok=True)
-    for values in tqdm(grid, unit=" circuits", delay=1, leave=False, disable=None):
-        name = ",".join(f"{key}={value}" for key, value in circuit_metadata(*values).items())
-        _write(os.path.join(args.out_dir, f"{name}.stim"), *values)
+    for memory in tqdm(grid, unit=" circuits", delay=1, leave=False, disable=None):
+        name = ",".join(f"{key}={value}" for key, value in memory.metadata.items())
+        _write(os.path.join(args.out_dir, f"{name}.stim"), memory)
 
 
 def _as_stim_writes(p: float) -> float:
@@ -69,6 +70,6 @@ def _as_stim_writes(p: float) -> float:
     return rounded
 
 
-def _write(path: str, distance: int, p: float, noise: str, rounds: int | None) -> None:
+def _write(path: str, memory: Memory) -> None:
     with replacing(path) as file:
-        file.write(f"{memory_circuit(distance, p, noise, rounds)}\n".encode())
+        file.write(f"{memory.circuit()}\n".encode())

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from colour_ptas.circuits import NOISES, PHENOMENOLOGICAL, noise_name
-from colour_ptas.tools.cli import rounds_flag
+from colour_ptas.tools.cli import noise_flags
 from colour_ptas.tools.cli.chosen_decoders import DECODERS, PEERS, chosen_decoders
 from colour_ptas.tools.cli.files import check_not_an_input
 from colour_ptas.tools.cli.sweep_circuits import file_points
@@ -38,7 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser, defaults: Defaults) -> None:
     axis("--distances", defaults.distances, "odd code distances", type=int, metavar="D")
     axis("--probabilities", defaults.probabilities, "error rates per data qubit", type=float, metavar="P")
     axis("--noise", NOISE, "noise models", type=noise_name, choices=NOISES)
-    rounds_flag.add_argument(parser)
+    noise_flags.add_arguments(parser)
     parser.add_argument(
         "--circuits",
         nargs="+",
@@ -94,14 +94,17 @@ def points(args: argparse.Namespace) -> Sequence[AnyPoint]:
 
 
 def _grid_points(args: argparse.Namespace, names: list[str]) -> Sequence[AnyPoint]:
-    rounds_flag.check(args)
     noises = sum(len(args.rounds) if args.rounds and noise == PHENOMENOLOGICAL else 1 for noise in args.noise)
-    _check_count(len(names) * noises * len(args.distances) * len(args.probabilities))
-    return grid_points(names, args.noise, args.distances, args.probabilities, args.rounds)
+    _check_count(
+        len(names) * noises * len(args.distances) * len(args.probabilities) * noise_flags.count_devices(args)
+    )
+    return grid_points(
+        names, args.noise, args.distances, args.probabilities, args.rounds, noise_flags.devices(args)
+    )
 
 
 def _file_points(args: argparse.Namespace, names: list[str]) -> Sequence[AnyPoint]:
-    for flag in ("distances", "probabilities", "noise", "rounds"):
+    for flag in ("distances", "probabilities", "noise", *noise_flags.NAMES):
         was_given = isinstance(getattr(args, flag), list)  # The defaults are tuples or None.
         if was_given:
             raise ValueError(f"--circuits takes the place of the grid. Give it or --{flag}, not both.")

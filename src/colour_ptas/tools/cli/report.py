@@ -4,6 +4,7 @@ import argparse
 import os
 import sys
 from collections.abc import Collection, Iterable
+from typing import TYPE_CHECKING
 
 from colour_ptas.circuits import noise_name
 from colour_ptas.runtime.wording import counted
@@ -21,6 +22,9 @@ from colour_ptas.tools.reports.rates import (
 from colour_ptas.tools.results.reader import Results, add_up, read_results
 from colour_ptas.tools.results.records import RECORDS, WorstCaseRecord
 from colour_ptas.tools.results.rows import SINTER_CSV
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 PLOT_FORMATS = ("png", "pdf", "svg")
 
@@ -49,6 +53,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--per_round", action="store_true", help="show failures per round, from the metadata r or rounds"
     )
     parser.add_argument("--no_curves", action="store_true", help="plot no panel for each decoder")
+    parser.add_argument(
+        "--threshold_against",
+        metavar="TERM",
+        help="report only the thresholds, against this term of the metadata, such as erasure, dead or bias",
+    )
 
 
 def run(args: argparse.Namespace) -> None:
@@ -68,7 +77,12 @@ def run(args: argparse.Namespace) -> None:
         placed = [row for row in stats if point_of(row).distance != NO_DISTANCE]
         if not (stats := [row for row in placed if low <= point_of(row).p <= high]):
             raise ValueError(f"No row has a p from {low:g} to {high:g}. Widen --p_range.")
-    show_report(stats, args.out, time_at=args.time_at, curves=not args.no_curves, per_round=args.per_round)
+    if args.threshold_against is None:
+        show_report(
+            stats, args.out, time_at=args.time_at, curves=not args.no_curves, per_round=args.per_round
+        )
+    else:
+        _show_thresholds(stats, args.out, args.threshold_against)
     if args.out is None and sys.stderr.isatty():
         say("Add --out PLOT.png for the plot.")
 
@@ -112,11 +126,23 @@ def show_report(
     if plot is not None:
         from colour_ptas.tools.reports.plots import report_figure
 
-        figure = report_figure(rates, time_at=time_at, curves=curves)
-        with replacing(plot) as file:
-            figure.savefig(file, format=_format(plot), dpi=110)
-        sys.stdout.flush()
-        say(f"The plot is in {plot}.")
+        _save(report_figure(rates, time_at=time_at, curves=curves), plot)
+
+
+def _show_thresholds(stats: list[Row], plot: str | None, term: str) -> None:
+    from colour_ptas.tools.reports.threshold_curves import fits_against, fits_figure, fits_text
+
+    fits = fits_against(split_earlier(stats)[0], term)
+    print_text(fits_text(fits, term))
+    if plot is not None:
+        _save(fits_figure(fits, term), plot)
+
+
+def _save(figure: "Figure", plot: str) -> None:
+    with replacing(plot) as file:
+        figure.savefig(file, format=_format(plot), dpi=110)
+    sys.stdout.flush()
+    say(f"The plot is in {plot}.")
 
 
 def check_plot_path(path: str, *inputs: str) -> None:

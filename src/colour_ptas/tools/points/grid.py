@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, TypeAlias
 import sinter
 import stim
 
-from colour_ptas.circuits import circuit_metadata, memory_circuit, round_counts
+from colour_ptas.circuits import Device, Memory, round_as_stim, round_counts
 from colour_ptas.model.triangle import MAX_DISTANCE
 from colour_ptas.tools.decoders.custom import Origin
 
@@ -24,17 +24,23 @@ class GridPoint(NamedTuple):
     p: float
     rounds: int | None = None
     origin: Origin | None = None  # of a custom decoder
+    device: Device = Device()
 
     def __str__(self) -> str:
         rounds = "" if self.rounds is None else f", r={self.rounds}"
-        return f"{self.decoder} at d={self.distance}, p={self.p:g}, {self.noise}{rounds}"
+        device = "".join(f", {key}={value}" for key, value in self.device.terms.items())
+        return f"{self.decoder} at d={self.distance}, p={self.p:g}, {self.noise}{rounds}{device}"
+
+    @property
+    def memory(self) -> Memory:
+        return Memory(self.distance, self.p, self.noise, self.rounds, self.device)
 
     @property
     def metadata(self) -> dict[str, int | float | str]:
-        return circuit_metadata(self.distance, self.p, self.noise, self.rounds)
+        return self.memory.metadata
 
     def task(self) -> sinter.Task:
-        return _task(self, *_built(self.distance, self.p, self.noise, self.rounds))
+        return _task(self, *_built(self.memory))
 
 
 class FilePoint(NamedTuple):
@@ -78,6 +84,7 @@ def grid_points(
     distances: Iterable[int],
     probabilities: Iterable[float],
     rounds: Sequence[int] | None = None,
+    devices: Sequence[Device] = (Device(),),
 ) -> list[GridPoint]:
     """Check the axes of a grid and return its points, without repeats and with small codes first."""
     # A circuit holds six digits of p once it is saved or sent to a worker, so the metadata does too.
@@ -86,21 +93,17 @@ def grid_points(
     decoders = list(dict.fromkeys(decoders))
     check_distances(distances)
     for p in probabilities:
-        if not 0 < p <= 0.5:
+        if not 0 < p <= 0.5 and not (p == 0 and all(device.erasure for device in devices)):
             raise ValueError(f"A probability must be above 0 and at most 0.5, not {p:g}. Write 5% as 0.05.")
     return [
-        GridPoint(decoder, noise, distance, p, count)
+        GridPoint(decoder, noise, distance, p, count, device=device)
         for distance in distances
         for noise in noises
         for count in round_counts(distance, noise, rounds)
+        for device in devices
         for p in probabilities
         for decoder in decoders
     ]
-
-
-def round_as_stim(p: float) -> float:
-    """Keep the six digits that stim prints."""
-    return float(f"{p:.6g}")
 
 
 def check_distances(distances: Iterable[int]) -> None:
@@ -138,10 +141,8 @@ def _task(point: AnyPoint, circuit: stim.Circuit, dem: stim.DetectorErrorModel) 
 
 
 @functools.lru_cache(maxsize=1)  # neighbouring points differ only in their decoder
-def _built(
-    distance: int, p: float, noise: str, rounds: int | None
-) -> tuple[stim.Circuit, stim.DetectorErrorModel]:
-    circuit = memory_circuit(distance, p, noise, rounds)
+def _built(memory: Memory) -> tuple[stim.Circuit, stim.DetectorErrorModel]:
+    circuit = memory.circuit()
     return circuit, sinter_model(circuit)
 
 

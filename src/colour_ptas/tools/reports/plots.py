@@ -2,8 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import matplotlib
 import numpy as np
@@ -11,8 +10,17 @@ import sinter
 from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
-from matplotlib.lines import Line2D
 
+from colour_ptas.tools.reports.panels import (
+    AS_TYPED,
+    decoder_text,
+    draw_rates,
+    label,
+    legend,
+    log_ticks,
+    rate_axis,
+    shortened,
+)
 from colour_ptas.tools.reports.rates import (
     Rate,
     comparison_distance,
@@ -20,8 +28,8 @@ from colour_ptas.tools.reports.rates import (
     split_weighted,
     timing_p,
 )
-from colour_ptas.tools.reports.styles import Style, decoder_label, decoder_style
-from colour_ptas.tools.reports.table import TIME_MEANING, percent, printable
+from colour_ptas.tools.reports.styles import decoder_style
+from colour_ptas.tools.reports.table import TIME_MEANING, percent
 from colour_ptas.tools.reports.threshold import NoThreshold, fit_threshold
 
 MAX_PANELS = 120
@@ -29,7 +37,6 @@ MAX_CIRCUITS = 60  # without d and p, side by side
 _COLUMNS = 4
 _WIDTH, _COMPARISON_HEIGHT, _CURVES_HEIGHT = 12.0, 4.3, 2.7  # inches
 _DISTANCE_MARKERS = "osD^PXh*p"
-_AS_TYPED: dict[str, Any] = {"parse_math": False, "usetex": False}
 _KEYS = (  # for counted rates, and for weighted ones
     " Open triangles: no failure seen, 95% upper limit.",
     " Dashed: importance sampling. Open, with ?: unreliable, since a few samples carry the sum.",
@@ -70,7 +77,7 @@ def report_figure(rates: Sequence[Rate], *, time_at: float | None = None, curves
 
 def _compare(band: SubFigure, noise: str, rates: list[Rate], time_at: float | None) -> None:
     """Weighted rates have no times. With only those, the second panel shows a second distance."""
-    band.suptitle(f"{_shortened(noise, 90)} noise", fontweight="bold", **_AS_TYPED)
+    band.suptitle(f"{shortened(noise, 90)} noise", fontweight="bold", **AS_TYPED)
     counted, distances = split_weighted(rates)[0], [comparison_distance(rates)]
     if not counted and (others := [rate for rate in rates if rate.distance != distances[0]]):
         distances = sorted([*distances, comparison_distance(others)])
@@ -79,36 +86,32 @@ def _compare(band: SubFigure, noise: str, rates: list[Rate], time_at: float | No
     for axes, distance in zip(panels, distances, strict=False):
         for decoder, own in decoders.items():
             curve = [rate for rate in own if rate.distance == distance]
-            _draw_rates(axes, curve, lambda rate: rate.p, decoder_style(decoder))
+            draw_rates(axes, curve, lambda rate: rate.p, decoder_style(decoder))
         axes.set_title(f"Distance {distance}", fontsize="medium")
         _p_axis(axes, rates)
     if counted:
         _draw_times(panels[-1], counted, timing_p(counted, time_at))
     for axes in panels:
-        _rate_axis(axes)
+        rate_axis(axes)
         axes.set_ylabel(f"failures per {rates[0].unit}")
-    _legend(panels[-1], [(_decoder_text(name), decoder_style(name)) for name in decoders])
+    legend(panels[-1], [(decoder_text(name), decoder_style(name)) for name in decoders])
 
 
 def _draw_times(axes: Axes, rates: list[Rate], p: float) -> None:
     for decoder, own in sinter.group_by(rates, key=lambda rate: rate.decoder).items():
         style = decoder_style(decoder)
         timed = [rate for rate in own if rate.p == p and rate.seconds_per_shot > 0]
-        _draw_rates(axes, timed, _microseconds, style)
+        draw_rates(axes, timed, _microseconds, style)
         curve_ends = [timed[0], timed[-1]] if len(timed) > 1 else timed
         for rate in curve_ends:
-            _label(axes, str(rate.distance), (_microseconds(rate), rate.value or rate.upper_limit), style)
+            label(axes, str(rate.distance), (_microseconds(rate), rate.value or rate.upper_limit), style)
     axes.set_title(f"Accuracy against time at p = {p:g} (numbers are distances)", fontsize="medium")
     axes.set_xlabel(f"microseconds per shot ({TIME_MEANING})")
     if axes.has_data():
         axes.set_xscale("log")
-        _log_ticks(axes.xaxis, axes.get_xlim())
+        log_ticks(axes.xaxis, axes.get_xlim())
     else:
         axes.text(0.5, 0.5, "no times were recorded", ha="center", transform=axes.transAxes)
-
-
-def _label(axes: Axes, text: str, at: tuple[float, float], style: Style, size: str = "x-small") -> None:
-    axes.annotate(text, at, xytext=(4, 3), textcoords="offset points", fontsize=size, color=style["color"])
 
 
 def _compare_circuits(band: SubFigure, circuits: list[str], rates: list[Rate]) -> None:
@@ -117,13 +120,13 @@ def _compare_circuits(band: SubFigure, circuits: list[str], rates: list[Rate]) -
     decoders = sinter.group_by(rates, key=lambda rate: rate.decoder)
     for decoder, own in decoders.items():
         style = decoder_style(decoder) | {"linestyle": "none"}
-        _draw_rates(axes, own, lambda rate: circuits.index(rate.noise), style)
-    names = [_shortened(circuit, 40) for circuit in circuits]
-    axes.set_xticks(range(len(names)), names, rotation=45, ha="right", fontsize="small", **_AS_TYPED)
+        draw_rates(axes, own, lambda rate: circuits.index(rate.noise), style)
+    names = [shortened(circuit, 40) for circuit in circuits]
+    axes.set_xticks(range(len(names)), names, rotation=45, ha="right", fontsize="small", **AS_TYPED)
     axes.set_xlim(-0.5, len(names) - 0.5)
     axes.set_ylabel(f"failures per {rates[0].unit}")
-    _rate_axis(axes)
-    _legend(axes, [(_decoder_text(name), decoder_style(name)) for name in decoders])
+    rate_axis(axes)
+    legend(axes, [(decoder_text(name), decoder_style(name)) for name in decoders])
 
 
 def _draw_curves(band: SubFigure, rates: list[Rate]) -> None:
@@ -137,8 +140,8 @@ def _draw_curves(band: SubFigure, rates: list[Rate]) -> None:
     grid = band.subplots(rows, columns, sharex=True, sharey=True, squeeze=False)
     for axes, (decoder, own) in zip(grid.flat, decoders.items(), strict=False):
         for distance, curve in sinter.group_by(own, key=lambda rate: rate.distance).items():
-            _draw_rates(axes, curve, lambda rate: rate.p, styles[distance] | {"markersize": 3})
-        axes.set_title(_decoder_text(decoder), fontsize="medium", **_AS_TYPED)
+            draw_rates(axes, curve, lambda rate: rate.p, styles[distance] | {"markersize": 3})
+        axes.set_title(decoder_text(decoder), fontsize="medium", **AS_TYPED)
         if counted := split_weighted(own)[0]:
             _mark_threshold(axes, counted)
     for index, axes in enumerate(grid.flat):
@@ -146,12 +149,12 @@ def _draw_curves(band: SubFigure, rates: list[Rate]) -> None:
             axes.set_visible(False)
             continue
         _p_axis(axes, rates)
-        _rate_axis(axes)
+        rate_axis(axes)
         is_lowest = index + columns >= len(decoders)
         axes.tick_params(labelbottom=is_lowest, labelsize="small")
         axes.xaxis.label.set_visible(is_lowest)
         axes.set_ylabel("" if index % columns else f"failures per {rates[0].unit}")
-    _legend(grid[0, -1], [(f"d = {distance}", style) for distance, style in styles.items()])
+    legend(grid[0, -1], [(f"d = {distance}", style) for distance, style in styles.items()])
 
 
 def _mark_threshold(axes: Axes, rates: list[Rate]) -> None:
@@ -171,83 +174,13 @@ def _mark_threshold(axes: Axes, rates: list[Rate]) -> None:
     axes.text(0.97, 0.04, note, ha="right", fontsize="small", bbox=backing, transform=axes.transAxes)
 
 
-def _draw_rates(axes: Axes, rates: list[Rate], position: Callable[[Rate], float], style: Style) -> None:
-    style = {"markersize": 4.5, "linewidth": 1.2} | style
-    counted, weighted = split_weighted(rates)
-    for kind, line in ((counted, "-"), (weighted, "--")):
-        if any(rate.errors for rate in kind):
-            # NaN breaks the line at a point with no failures.
-            values = np.array([rate.value or np.nan for rate in kind])
-            bars = np.abs(np.array([rate.interval if rate.errors else (0, 0) for rate in kind]).T - values)
-            x = [position(rate) for rate in kind]
-            look: Style = {"linestyle": line} | style
-            axes.errorbar(x, values, bars, elinewidth=0.9, **look)
-    for rate in weighted:
-        if rate.errors and not rate.estimate.reliable:
-            hollow: Style = style | {
-                "markerfacecolor": "white",
-                "markersize": style["markersize"] + 1,
-                "zorder": 3,
-            }
-            axes.plot(position(rate), rate.value, **hollow)
-            _label(axes, "?", (position(rate), rate.value), style, "medium")
-    if limits := [rate for rate in counted if not rate.errors]:
-        x, y = [position(rate) for rate in limits], [rate.upper_limit for rate in limits]
-        # Runs of equal length have equal limits, so each curve's triangles go round those before them.
-        nest = 1.5 * (sum(line.get_marker() == "v" for line in axes.lines) % 8)
-        axes.plot(
-            x, y, "v", color=style["color"], markerfacecolor="none", markersize=style["markersize"] + 2 + nest
-        )
-
-
 def _p_axis(axes: Axes, rates: list[Rate]) -> None:
     axes.set_xlabel("physical error rate p")
     if 0 < 10 * min(rate.p for rate in rates) <= max(rate.p for rate in rates):
         axes.set_xscale("log")
-        _log_ticks(axes.xaxis, axes.get_xlim())
+        log_ticks(axes.xaxis, axes.get_xlim())
     else:
         axes.xaxis.set_major_locator(ticker.MaxNLocator(7, steps=[1, 2, 5, 10]))
-
-
-def _rate_axis(axes: Axes) -> None:
-    if axes.has_data():
-        axes.set_yscale("log")
-        _log_ticks(axes.yaxis, axes.get_ylim())
-    axes.grid(color="0.92")
-    axes.set_axisbelow(True)
-
-
-def _log_ticks(axis: Any, limits: tuple[float, float]) -> None:
-    """Label a short logarithmic axis at more than its powers of ten."""
-    if (ratio := limits[1] / limits[0]) < 100:
-        axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)) if ratio > 6 else ticker.MaxNLocator(5))
-        axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
-    axis.set_minor_formatter(ticker.NullFormatter())
-
-
-def _legend(axes: Axes, entries: list[tuple[str, Style]]) -> None:
-    handles = [Line2D([], [], markersize=5, **style) for _, style in entries]
-    legend = axes.legend(
-        handles,
-        ["name"] * len(handles),  # set below, since Matplotlib may hide a label that starts with "_"
-        loc="upper left",
-        bbox_to_anchor=(1, 1),
-        frameon=False,
-        fontsize="small",
-        ncols=math.ceil(len(handles) / 12),
-    )
-    for text, (label, _) in zip(legend.get_texts(), entries, strict=True):
-        text.set(text=label, **_AS_TYPED)
-
-
-def _decoder_text(name: str) -> str:
-    return decoder_label(_shortened(name, 30))
-
-
-def _shortened(name: str, length: int) -> str:
-    """Shorten from the middle, since the names of one family differ at their ends."""
-    name = printable(name)
-    return name if len(name) <= length else f"{name[: length // 2 - 1]}…{name[-(length // 2) :]}"
 
 
 def _microseconds(rate: Rate) -> float:

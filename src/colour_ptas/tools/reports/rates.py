@@ -11,6 +11,7 @@ from typing import Any, TypeAlias
 
 import sinter
 
+from colour_ptas.circuits import CODE_CAPACITY_NOISES, Device
 from colour_ptas.tools.points.grid import GridPoint
 from colour_ptas.tools.rare.tally import FailureRate
 from colour_ptas.tools.results.reader import add_up
@@ -226,6 +227,8 @@ def _rounds(stats: Row) -> float:
 def _telling_keys(rows: list[Row]) -> list[str]:
     """Other metadata matter only where they tell rows apart: a qubit count must not split a curve."""
     keys = {key for alike in sinter.group_by(rows, key=point_of).values() for key in _differing_keys(alike)}
+    if point_of(rows[0]).noise in CODE_CAPACITY_NOISES:  # Each of our devices may have its own range of p.
+        keys |= {key for row in rows for key in terms_of(row) if key in Device._fields}
     for key in _ROUNDS_KEYS:
         # Another number of rounds is another experiment, even at a p or a distance of its own.
         pairs = {(point_of(row).distance, repr(terms_of(row)[key])) for row in rows if key in terms_of(row)}

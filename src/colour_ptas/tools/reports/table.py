@@ -178,6 +178,10 @@ def _pivot(rates: Sequence[Rate | GridPoint], cells: Sequence[str]) -> str:
     ordered = sorted(rates, key=lambda rate: (rate.distance, rate.p))
     for circuit in dict.fromkeys(map(_circuit, ordered)):
         rows.append([*circuit, *(found.get((circuit, name), " -") for name in decoders)])
+    return aligned(rows)
+
+
+def aligned(rows: Sequence[Sequence[str]]) -> str:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return "\n".join("  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
 

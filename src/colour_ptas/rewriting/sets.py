@@ -1,0 +1,61 @@
+"""Sparse 0/1 matrices as sets of numbers, and their arithmetic mod 2."""
+
+import itertools
+from collections.abc import Iterable
+
+import numpy as np
+import scipy.sparse
+
+# Sets in echelon form, by their largest member.
+_Pivots = dict[int, frozenset[int]]
+
+
+def members(matrix: scipy.sparse.sparray) -> list[list[int]]:
+    """Return the rows of each column."""
+    columns = scipy.sparse.csc_array(matrix)
+    rows = columns.indices.tolist()
+    return [rows[start:stop] for start, stop in itertools.pairwise(columns.indptr.tolist())]
+
+
+def matrix_of(columns: Iterable[Iterable[int]], height: int) -> scipy.sparse.csc_array:
+    """Invert `members`."""
+    each = list(map(sorted, columns))
+    starts = np.fromiter(itertools.accumulate(map(len, each), initial=0), np.int32)
+    rows = np.fromiter(itertools.chain.from_iterable(each), np.int32, starts[-1])
+    return scipy.sparse.csc_array((np.ones(len(rows), np.uint8), rows, starts), shape=(height, len(each)))
+
+
+def times(left: scipy.sparse.sparray, right: scipy.sparse.sparray) -> scipy.sparse.csc_array:
+    product = scipy.sparse.csc_array(left.astype(np.uint8) @ right.astype(np.uint8))
+    product.data &= 1  # Sums wrap at 256, which keeps their parity.
+    product.eliminate_zeros()
+    return product.sorted_indices()
+
+
+def shortest_basis(sets: list[frozenset[int]]) -> list[frozenset[int]]:
+    """Among sets of one size, the earlier are preferred."""
+    pivots: _Pivots = {}
+    return [each for each in sorted(sets, key=len) if _insert(pivots, each)]
+
+
+def as_sums(sets: list[frozenset[int]], basis: list[frozenset[int]]) -> list[list[int] | None]:
+    """Return for each set the places of those in the basis whose sum it is, or None."""
+    pivots: _Pivots = {}
+    for place, each in enumerate(basis):
+        _insert(pivots, each | {~place})  # Negative members record the terms.
+    rests = (_reduced(pivots, each) for each in sets)
+    return [[~term for term in rest] if max(rest, default=0) < 0 else None for rest in rests]
+
+
+def _insert(pivots: _Pivots, new: frozenset[int]) -> bool:
+    """Add a set to an elimination, unless it is a sum of earlier ones."""
+    rest = _reduced(pivots, new)
+    if is_new := (top := max(rest, default=-1)) >= 0:
+        pivots[top] = rest
+    return is_new
+
+
+def _reduced(pivots: _Pivots, rest: frozenset[int]) -> frozenset[int]:
+    while (top := max(rest, default=-1)) in pivots:
+        rest ^= pivots[top]
+    return rest

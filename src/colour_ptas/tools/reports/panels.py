@@ -1,0 +1,90 @@
+"""What every panel of a report shares: rates with their bars, axes, legends, and names shown as typed."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from matplotlib import ticker
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+from colour_ptas.tools.reports.rates import Rate, split_weighted
+from colour_ptas.tools.reports.styles import Style, decoder_label
+from colour_ptas.tools.reports.table import printable
+
+AS_TYPED: dict[str, Any] = {"parse_math": False, "usetex": False}
+
+
+def label(axes: Axes, text: str, at: tuple[float, float], style: Style, size: str = "x-small") -> None:
+    axes.annotate(text, at, xytext=(4, 3), textcoords="offset points", fontsize=size, color=style["color"])
+
+
+def draw_rates(axes: Axes, rates: list[Rate], position: Callable[[Rate], float], style: Style) -> None:
+    style = {"markersize": 4.5, "linewidth": 1.2} | style
+    counted, weighted = split_weighted(rates)
+    for kind, line in ((counted, "-"), (weighted, "--")):
+        if any(rate.errors for rate in kind):
+            # NaN breaks the line at a point with no failures.
+            values = np.array([rate.value or np.nan for rate in kind])
+            bars = np.abs(np.array([rate.interval if rate.errors else (0, 0) for rate in kind]).T - values)
+            x = [position(rate) for rate in kind]
+            look: Style = {"linestyle": line} | style
+            axes.errorbar(x, values, bars, elinewidth=0.9, **look)
+    for rate in weighted:
+        if rate.errors and not rate.estimate.reliable:
+            hollow: Style = style | {
+                "markerfacecolor": "white",
+                "markersize": style["markersize"] + 1,
+                "zorder": 3,
+            }
+            axes.plot(position(rate), rate.value, **hollow)
+            label(axes, "?", (position(rate), rate.value), style, "medium")
+    if limits := [rate for rate in counted if not rate.errors]:
+        x, y = [position(rate) for rate in limits], [rate.upper_limit for rate in limits]
+        # Runs of equal length have equal limits, so each curve's triangles go round those before them.
+        nest = 1.5 * (sum(line.get_marker() == "v" for line in axes.lines) % 8)
+        axes.plot(
+            x, y, "v", color=style["color"], markerfacecolor="none", markersize=style["markersize"] + 2 + nest
+        )
+
+
+def rate_axis(axes: Axes) -> None:
+    if axes.has_data():
+        axes.set_yscale("log")
+        log_ticks(axes.yaxis, axes.get_ylim())
+    axes.grid(color="0.92")
+    axes.set_axisbelow(True)
+
+
+def log_ticks(axis: Any, limits: tuple[float, float]) -> None:
+    """Label a short logarithmic axis at more than its powers of ten."""
+    if (ratio := limits[1] / limits[0]) < 100:
+        axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)) if ratio > 6 else ticker.MaxNLocator(5))
+        axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+    axis.set_minor_formatter(ticker.NullFormatter())
+
+
+def legend(axes: Axes, entries: list[tuple[str, Style]]) -> None:
+    handles = [Line2D([], [], markersize=5, **style) for _, style in entries]
+    key = axes.legend(
+        handles,
+        ["name"] * len(handles),  # set below, since Matplotlib may hide a label that starts with "_"
+        loc="upper left",
+        bbox_to_anchor=(1, 1),
+        frameon=False,
+        fontsize="small",
+        ncols=math.ceil(len(handles) / 12),
+    )
+    for text, (name, _) in zip(key.get_texts(), entries, strict=True):
+        text.set(text=name, **AS_TYPED)
+
+
+def decoder_text(name: str) -> str:
+    return decoder_label(shortened(name, 30))
+
+
+def shortened(name: str, length: int) -> str:
+    """Shorten from the middle, since the names of one family differ at their ends."""
+    name = printable(name)
+    return name if len(name) <= length else f"{name[: length // 2 - 1]}…{name[-(length // 2) :]}"
