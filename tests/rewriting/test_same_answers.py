@@ -74,7 +74,8 @@ CHANNELS = {
 
 
 @pytest.mark.parametrize(("distance", "sectors"), [(5, 1), (3, 2)])
-def test_heralds(distance, sectors):
+def test_heralds(monkeypatch, distance, sectors):
+    monkeypatch.setattr(schedule, "MIN_ADDITIONS_FOR_HERALD_WEIGHTS", 0)
     conditioned = 0
     for seed in range(30):
         rng = np.random.default_rng(seed)

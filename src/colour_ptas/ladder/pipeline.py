@@ -7,6 +7,7 @@ from collections import Counter
 import numpy as np
 from numpy.typing import NDArray
 
+from colour_ptas.ladder import schedule
 from colour_ptas.ladder.answers import Answers, Climbed
 from colour_ptas.ladder.choice import Ladders, plainest
 from colour_ptas.ladder.groups import Group
@@ -138,7 +139,8 @@ class Pipelines:
             return None
         conditioning = Conditioning(model, qubits, any_weights=any_weights)
         if conditioning.model.disjoint is None:
-            return Pipeline(Reading(model, conditioning), options)
+            pipeline = Pipeline(Reading(model, conditioning), options)
+            return None if options.seeks_proofs and all(map(_has_small_dp, pipeline.structures)) else pipeline
         # Only strips take disjoint Paulis, and they prove nothing.
         written = Pipeline(Reading(model), options).structures
         if options.strict or not any(isinstance(structure.dp, TooWide) for structure in written):
@@ -149,3 +151,8 @@ class Pipelines:
             isinstance(plainest(each, options, wants_dp=False).strips, NotPlanar) for each in with_disjoint
         )
         return None if any(is_refused) else pipeline
+
+
+def _has_small_dp(structure: Structure) -> bool:
+    dp = structure.dp
+    return not isinstance(dp, TooWide) and dp.plan.additions < schedule.MIN_ADDITIONS_FOR_HERALD_WEIGHTS

@@ -34,6 +34,8 @@ class PlanLimits(NamedTuple):
 
 # A smaller component is left as it is written, since the DP solves it at once.
 MIN_MECHANISMS_TO_RESTORE = 128
+# A smaller DP takes heralds as detectors in less time than it takes to write each shot's weights.
+MIN_ADDITIONS_FOR_HERALD_WEIGHTS = 2**20
 
 # Where the DP needs fewer additions than this, it is about as quick as reading a shot.
 MIN_ADDITIONS_FOR_QUIET_SEARCH = 2**13
