@@ -7,9 +7,9 @@ import sys
 from collections.abc import Iterator
 
 import numpy as np
-from harness import RESULTS, Code, compiled, save
+from harness import RESULTS, Code, save
 
-from colour_ptas import Decoder
+from colour_ptas import Decoder, compare_decoders
 from colour_ptas.model import Model, parities
 from colour_ptas.model.lattice import recognise
 from colour_ptas.tools.baselines.concatenated import Concatenated
@@ -42,10 +42,9 @@ WEIGHT_SHOTS = 10_000
 
 def failure_rates() -> Iterator[dict[str, object]]:
     for name, code, shots, published in RATES:
-        sampler = code.circuit().compile_detector_sampler(seed=1)
-        events, flips = sampler.sample(shots, separate_observables=True, bit_packed=True)
-        predicted = compiled(name, code).decode_shots_bit_packed(bit_packed_detection_event_data=events)
-        failures = int((predicted != flips).any(axis=1).sum())
+        failures = compare_decoders(code.circuit(), [name], shots=shots, seed=1, expected=False)[
+            name
+        ].failures
         rate = failures / shots
         yield code._asdict() | {
             "decoder": name,
@@ -90,15 +89,13 @@ def beside_the_optimum() -> Iterator[dict[str, object]]:
     """The exact probabilities say how often `ptas` would fail, given these very syndromes."""
     for distance in (9, 11, 13, 15, 17):
         circuit = Code("depolarising", distance, 0.15).circuit()
-        decoder = Decoder.from_stim_circuit(circuit)
         events = circuit.compile_detector_sampler(seed=1).sample(WEIGHT_SHOTS)
-        chances, predicted = decoder.class_probabilities(events), decoder.decode_batch(events) @ [1, 2]
-        optimum = (1 - chances.max(axis=1)).mean()
+        found = compare_decoders(circuit, ["ptas"], shots=WEIGHT_SHOTS, seed=1)["ptas"]
         yield {
             "d": distance,
-            "tied": (decoder.complementary_gap(events) == 0).mean(),
-            "optimal_rate": optimum,
-            "over_optimum": (1 - chances[np.arange(len(events)), predicted]).mean() / optimum,
+            "tied": (Decoder.from_stim_circuit(circuit).complementary_gap(events) == 0).mean(),
+            "optimal_rate": found.expected_failures / found.over_optimum / WEIGHT_SHOTS,
+            "over_optimum": found.over_optimum,
         }
 
 

@@ -2,49 +2,37 @@
 
     python benchmarks/circuits.py FILE=SHOTS [FILE=SHOTS ...]
 
-Every decoder gets the circuit's model with its errors whole. Times leave out sampling and set-up. The
-decoders take turns on each batch, so that a drift in the machine's speed falls on all of them.
+This is `compare_decoders`, so the decoders take turns on each batch, and times leave out sampling and set-up.
 results/circuits.txt names the CPU and the packages' versions.
 
-``failures`` counts wrong predictions among all shots. Tesseract also flags shots of low confidence, in the
-extra byte that sinter reads as a discard, and ``discards`` counts those.
+Tesseract flags shots of low confidence, in the extra byte that sinter reads as a discard. ``discards`` counts
+those, and ``failures`` the wrong predictions among the others.
 """
 
 import argparse
 import pathlib
-import time
 
 import harness
 import stim
 
-from colour_ptas.model.error_lines import circuit_dem
+import colour_ptas
 from colour_ptas.tools.decoders.lookup import find_decoder
 
 DECODERS = ("ptas", "tesseract-long-beam-multipass-2pass", "chromobius")
 
 
 def measure(path, circuit, shots, decoders):
-    dem = circuit_dem(circuit)
-    compiled = {name: decoder.compile_decoder_for_dem(dem=dem) for name, decoder in decoders.items()}
-    sampler = circuit.compile_detector_sampler(seed=1)
-    seconds, failures, discards = (dict.fromkeys(decoders, 0) for _ in range(3))
-    for done in range(0, shots, harness.BATCH):
-        size = min(harness.BATCH, shots - done)
-        events, flips = sampler.sample(size, separate_observables=True, bit_packed=True)
-        for name, decoder in compiled.items():
-            start = time.perf_counter()
-            predicted = decoder.decode_shots_bit_packed(bit_packed_detection_event_data=events)
-            seconds[name] += time.perf_counter() - start
-            failures[name] += int((predicted[:, : flips.shape[1]] != flips).any(axis=1).sum())
-            discards[name] += int(predicted[:, flips.shape[1] :].any(axis=1).sum())
-    for name in decoders:
+    for name, found in colour_ptas.compare_decoders(
+        circuit, decoders, shots=shots, seed=1, expected=False
+    ).items():
         yield {
             "circuit": path.stem,
             "decoder": name,
             "shots": shots,
-            "failures": failures[name],
-            "discards": discards[name],
-            "microseconds": 1e6 * seconds[name] / shots,
+            "failures": found.failures,
+            "discards": found.discards,
+            "p_value": found.p_value,
+            "microseconds": 1e6 * found.seconds / shots,
         }
 
 

@@ -138,7 +138,7 @@ def pairs(distances, seconds):
 
 def against_exact():
     """Expected failures come from the twin's exact class probabilities, which are the true ones."""
-    schedule.STRIP_ADDITIONS_PER_QUBIT = {2: 0, 4: 0}  # Strips then always count as cheaper than the DP.
+    schedule.STRIP_ADDITIONS_PER_QUBIT = {2: 1, 4: 1}  # Strips then always count as cheaper than the DP.
     for way, noises in RATES.items():
         for noise, distance, shots in ("bitflip", 25, 8000), ("depolarising", 13, 8000):
             written, twin = pair_of(way, distance, p := noises[noise][1], noise, shots)

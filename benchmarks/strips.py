@@ -65,17 +65,8 @@ def beside_exact(_: argparse.Namespace) -> Iterator[Row]:
 
 
 def _count(name: object, circuit: stim.Circuit, shots: int) -> Row:
-    decoder, sampler = (
-        Decoder.from_stim_circuit(circuit, **APPROXIMATE),
-        circuit.compile_detector_sampler(seed=7),
-    )
-    failures = expected = 0
-    for _ in range(shots // 1000):
-        events, flips = sampler.sample(1000, separate_observables=True)
-        chances = decoder.class_probabilities(events, exact=False)
-        failures += (chances.argmax(axis=1) != flips @ (1 << np.arange(flips.shape[1]))).sum()
-        expected += (1 - chances.max(axis=1)).sum()
-    return {"model": name, "shots": shots, "failures": failures, "own_chances": expected}
+    found = colour_ptas.compare_decoders(circuit, [NAME], shots=shots, seed=7)[NAME]
+    return {"model": name, "shots": shots, "failures": found.failures, "own_chances": found.expected_failures}
 
 
 def rates(args: argparse.Namespace) -> Iterator[Row]:

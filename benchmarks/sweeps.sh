@@ -112,6 +112,14 @@ run_rare() {
     colour-ptas report "$out" --no_curves --out docs/pictures/rare-rates.png >"${out%.jsonl}.txt"
 }
 
+# A matching decoder's rate on a large code is often unreliable even after these shots.
+run_lambda() {
+    local out=benchmarks/results/lambda.jsonl
+    colour-ptas estimate --out "$out" --distances 7 11 15 21 31 41 51 --probabilities 0.01 0.03 \
+        --decoders ptas chromobius restriction --max_errors 100 --max_shots 6e4 "${flags[@]}" >/dev/null
+    colour-ptas report "$out" --target_rate 1e-12 --only_lambda --out docs/pictures/lambda.png >"${out%.jsonl}.txt"
+}
+
 run_worst() {
     local out=benchmarks/results/worst-cases.jsonl
     # This failure is hard to find, so its search is longer.
@@ -129,7 +137,7 @@ run_readme() {
     colour-ptas report "$csv" --out docs/pictures/comparison.png >/dev/null
 }
 
-all=(bitflip depolarising ties large strips erasure phenomenological rare worst readme)
+all=(bitflip depolarising ties large strips erasure phenomenological rare lambda worst readme)
 blocks=()
 while [[ $# -gt 0 && $1 != -* ]]; do
     if ! declare -F "run_$1" >/dev/null; then

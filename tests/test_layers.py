@@ -17,7 +17,10 @@ LAYERS = [
     *("rewriting", "scheme"),
     "ladder",
     *("solutions", "circuits", "circuit_errors", "decoder", "plugin"),
-    *(f"tools.{name}" for name in ("baselines", "named_decoders", "decoders", "points", "rare")),
+    *(
+        f"tools.{name}"
+        for name in ("baselines", "named_decoders", "decoders", "points", "rare", "comparison")
+    ),
     *(f"tools.{name}" for name in ("results", "runner", "reports", "drawing", "cli")),
 ]
 # The package's own `__init__` and `__main__` only pass names on, and those of the two groups are empty.

@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from colour_ptas.scheme.infinite import decode_defects as decode_defects
     from colour_ptas.solutions import Solutions as Solutions
     from colour_ptas.solutions import UnprovedWarning as UnprovedWarning
+    from colour_ptas.tools.comparison.compare import compare_decoders as compare_decoders
+    from colour_ptas.tools.comparison.results import Comparison as Comparison
     from colour_ptas.tools.drawing.shot import draw as draw
     from colour_ptas.tools.named_decoders import sinter_decoders as sinter_decoders
     from colour_ptas.tools.rare.estimate import estimate_failure_rate as estimate_failure_rate
@@ -29,6 +31,7 @@ __version__ = "0.2.0"  # pyproject.toml reads it from here.
 
 # Imported on first use, so that the command answers --help and Ctrl-C without waiting for Numba and sinter.
 _HOMES = {
+    "Comparison": "tools.comparison.results",
     "Decoder": "decoder",
     "FailureRate": "tools.rare.tally",
     "PtasDecoder": "plugin",
@@ -37,6 +40,7 @@ _HOMES = {
     "UnprovedWarning": "solutions",
     "WorstCase": "tools.rare.worst_case",
     "code_capacity_circuit": "circuits",
+    "compare_decoders": "tools.comparison.compare",
     "decode_defects": "scheme.infinite",
     "draw": "tools.drawing.shot",
     "error_qubits": "circuit_errors",

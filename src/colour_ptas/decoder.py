@@ -16,6 +16,7 @@ from colour_ptas.ladder.joint_classes import MAX_CLASS_OBSERVABLES
 from colour_ptas.ladder.ladder import Question
 from colour_ptas.ladder.options import Likelihood, Offsets, Options
 from colour_ptas.ladder.pipeline import Pipelines
+from colour_ptas.methods.dp.plan import TooWide
 from colour_ptas.model import Model
 from colour_ptas.model.batches import Batch, Chunk
 from colour_ptas.model.error_lines import ErrorLines, circuit_dem, read_check_matrix, read_dem
@@ -340,6 +341,15 @@ class Decoder:
 def model_of(decoder: Decoder) -> Model:
     """Return a decoder's mechanisms. This is for the package's adapters, and is not public."""
     return decoder._pipelines.model
+
+
+def has_exact_likelihoods(decoder: Decoder) -> bool:
+    """Say whether the exact DP can give a decoder's class probabilities. It is not public."""
+    try:
+        decoder._pipelines.for_question(Question.LIKELIHOODS | Question.EXACT, reweighted=False)
+    except TooWide:
+        return False
+    return True
 
 
 def decode_with_gaps(

@@ -143,6 +143,21 @@ class Conditioning:
             written[:, mechanisms] = choices >> np.uint32(bit) & 1
         return np.ascontiguousarray(written[:, :-1])
 
+    def ways(self) -> NDArray[np.int64]:
+        """Return, for each mechanism of `model`, the pairs of written ones that make it and fire no herald.
+
+        The shape is ``(mechanisms, ways, 2)``. The first way is one plain mechanism, and -1 stands for none.
+        """
+        values = np.arange(self._values)
+        # For each value but 0, the pairs of values that add up to it.
+        pairs = np.array([[(a, a ^ value) for a in values if a < a ^ value] for value in values[1:]])
+        heralded = np.moveaxis(self._members[:, 1:, pairs], 1, 2).reshape(*self._is_value.shape, -1, 2)
+        heralded = np.where((heralded < 0).any(axis=3, keepdims=True), -1, heralded)[self._is_value]
+        ways = np.full((self.model.num_mechanisms, 1 + heralded.shape[1], 2), -1)
+        ways[:, 0, 0] = np.append(self._others, self._members[:, 0, 1:][self._is_value])
+        ways[len(self._others) :, 1:] = heralded
+        return ways
+
     def _tables(self, fired: NDArray[np.bool_], weights: NDArray[np.float64], as_in_circuit: bool) -> Tables:
         padded = np.pad(weights, [(0, 0), (0, 1)], constant_values=np.inf)
         return tabulate(padded[:, self._members], fired, as_in_circuit=as_in_circuit)

@@ -165,7 +165,7 @@ def test_sinter_predict_observables_corrects_single_errors(name):
         ("predict --in events --portals 1", "code.dem: "),
         ("predict --in events --offsets all", "without --portals"),
         ("predict --in events --decoder ptas --strict", "not both"),
-        ("predict --in events --decoder pats", "must be one of ptas, "),
+        ("predict --in events --decoder pats", "Did you mean 'ptas'"),
         ("count_mistakes --in events", "Give --obs_in or"),
         ("count_mistakes --in events --obs_in events", "events: Line 1 has 18 bits.*2 observables"),
         ("count_mistakes --in events --obs_in few", "few: The file ends after 256 shots, but events has"),

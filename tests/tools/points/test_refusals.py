@@ -14,7 +14,7 @@ from support.command_line import run
 @pytest.mark.parametrize(
     ("words", "cause"),
     [
-        ("estimate --distances 501", "past distance 35"),
+        ("worst_case --distances 501", "past distance 35"),
         ("worst_case --distances 19 --noise depolarising", "past distance 17"),
         ("estimate --distances 3 --noise phenomenological --rounds 90000", "not 899,997"),
         ("sweep --distances 501 --decoders ptas-ml", "past distance 35"),
@@ -44,9 +44,9 @@ def test_early_refusals_are_those_of_the_decoders(decoder, noise, rounds):
     try:
         find_decoder(decoder).compile_decoder_for_dem(dem=point.task().detector_error_model)
     except ValueError:
-        assert early_refusal(point, rare=False)
+        assert early_refusal(point)
     else:
-        assert early_refusal(point, rare=False) is None
+        assert early_refusal(point) is None
 
 
 @pytest.mark.parametrize(("noise", "reach"), [("bitflip", 35), ("depolarising", 17)])
@@ -57,8 +57,8 @@ def test_the_documented_reach_is_the_last_distance_that_is_planned_and_let_throu
 
     last, past = (GridPoint("ptas", noise, distance, 0.01) for distance in (reach, reach + 2))
     assert plan(last).additions <= MAX_ADDITIONS
-    assert early_refusal(last, rare=True) is None
+    assert early_refusal(last, kind="worst_case") is None
     with pytest.raises(TooWide):
         plan(past)
-    assert f"past distance {reach}" in early_refusal(past, rare=True)
-    assert early_refusal(past, rare=False) is None
+    assert f"past distance {reach}" in early_refusal(past, kind="worst_case")
+    assert early_refusal(past) is None

@@ -10,8 +10,8 @@ from hypothesis import given, settings
 import colour_ptas
 from colour_ptas import estimate_failure_rate
 from colour_ptas.tools.rare.experiment import Experiment
+from colour_ptas.tools.rare.guard import Guard
 from colour_ptas.tools.rare.known_failures import KnownFailures
-from colour_ptas.tools.rare.light_failures import find_light_failures
 from colour_ptas.tools.rare.pilot import choose_mixture
 from colour_ptas.tools.rare.proposals import Proposal, Proposals
 from colour_ptas.tools.rare.sampler import ImportanceSampler
@@ -90,9 +90,12 @@ def test_a_proposal_draws_each_error_set_with_the_density_that_it_states(seed):
     proposals, proposal = Proposals(experiment), Proposal(rng.uniform(0, 0.6), rng.uniform(0.3, 2))
     every = np.arange(2**7)[:, None] >> np.arange(7) & 1 == 1
     p = 1 / (1 + np.exp(experiment.model.weights))
-    density = np.where(every, p, 1 - p).prod(axis=1) * proposals.density_ratios(proposal, every)
+    (ratios,) = proposals.density_ratios([proposal], proposals.without_witnesses(every), rng)
+    density = np.where(every, p, 1 - p).prod(axis=1) * ratios
     assert density.sum() == pytest.approx(1, rel=1e-12)
-    counts = np.bincount(oracles.as_integers(proposals.draw(proposal, 100_000, rng)), minlength=len(every))
+    counts = np.bincount(
+        oracles.as_integers(proposals.draw(proposal, 100_000, rng).errors), minlength=len(every)
+    )
     assert (abs(counts - 100_000 * density) < 6 * np.sqrt(100_000 * density) + 4).all()
 
 
@@ -149,7 +152,7 @@ def test_a_light_failure_is_weighed_rightly_beside_other_errors(stays_wrong):
 
 def test_light_failures_are_all_found_and_drawn_with_the_density_that_they_state():
     experiment = Experiment(stim.DetectorErrorModel(TWO_BLOCKS), Constant(1))
-    light, every = find_light_failures(experiment), np.arange(2**7)[:, None] >> np.arange(7) & 1 == 1
+    light, every = Guard(experiment).find_failures(), np.arange(2**7)[:, None] >> np.arange(7) & 1 == 1
     expected = np.flatnonzero(experiment.fails(every) & (every.sum(axis=1) <= 2))
     assert sorted(oracles.as_integers(light.lightest(100))) == expected.tolist()
     p = 1 / (1 + np.exp(experiment.model.weights))
@@ -160,7 +163,7 @@ def test_light_failures_are_all_found_and_drawn_with_the_density_that_they_state
 
 
 def test_past_the_limit_only_the_likeliest_errors_are_paired_and_the_result_says_so(monkeypatch):
-    monkeypatch.setattr("colour_ptas.tools.rare.light_failures.MAX_PAIRED_MECHANISMS", 10)
+    monkeypatch.setattr("colour_ptas.tools.rare.guard.MAX_PAIRED_MECHANISMS", 20)
     dem = small_model(7, 1e-6, "bitflip", True)
     order = np.argsort([-p for p, _ in lines_of(dem)], kind="stable").tolist()
     for lines in (order[8:10], order[-1:]):
@@ -206,7 +209,8 @@ def test_a_minimum_weight_decoders_weights_have_the_documented_bound(p):
         symptoms, sizes = np.append(symptoms, symptoms ^ symptom), np.append(sizes, sizes + 1)
     total = ((2 * math.sqrt(p * (1 - p))) ** sizes[symptoms == 1 << dem.num_detectors]).sum()
     for errors, weights in sampler.failures(mixture, 4000, rng):
-        assert sampler.density_ratios(Proposal(0.5, 1), errors).min() * total >= 1 - 1e-9
+        samples = sampler.proposals.without_witnesses(errors)
+        assert sampler.density_ratios([Proposal(0.5, 1)], samples, rng).min() * total >= 1 - 1e-9
         assert weights.max() <= 25 * total
 
 
@@ -299,7 +303,7 @@ def test_noise_that_the_model_only_approximates_gets_a_warning():
     [
         ({"model": "code.stim"}, "not str"),
         ({"model": stim.DetectorErrorModel("error(0.1) D0")}, "no observables"),
-        ({"model": colour_ptas.code_capacity_circuit(101, 0.01)}, r"7,651 errors.*limit is 2\^28"),
+        ({"model": colour_ptas.phenomenological_circuit(15, 0.01)}, r"from distance 5.*limit is 2\^28"),
         ({"decoder": "ptsa"}, "Did you mean 'ptas'"),
         ({"decoder": colour_ptas.PtasDecoder}, "sinter.Decoder object"),
         ({"model": small_model(3, 0.1, "depolarising"), "decoder": "ptas-m1"}, "portals"),

@@ -42,7 +42,7 @@ def test_only_a_good_fit_puts_a_threshold_on_the_plot():
             for p in np.linspace(0.085, 0.115, 7):
                 rate = special.expit(-2 + 8 * (p - 0.1 + drift / d**2) * d**0.67)
                 rates.append(Rate("ptas", "bitflip", d, p, 10**6, round(10**6 * rate), 1e-6))
-        axes = report_figure(rates).axes[-1]
+        axes = next(each for each in report_figure(rates).axes if each.get_title() == "ptas")
         return axes.texts[0].get_text(), len(axes.patches), sum(x.get_linestyle() == "--" for x in axes.lines)
 
     note, bands, lines = panel(drift=0)

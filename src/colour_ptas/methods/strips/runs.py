@@ -10,7 +10,7 @@ from colour_ptas.methods.strips.layout import Layout
 from colour_ptas.methods.strips.planar import PlanarCode
 from colour_ptas.methods.strips.sweeps import Jobs, Scratch, run_sweeps
 from colour_ptas.methods.strips.tables import ODDS_FLOOR
-from colour_ptas.methods.strips.unrolling import ORDERS
+from colour_ptas.methods.strips.unrolling import ORDERS, spin_values
 from colour_ptas.runtime import portable_math
 
 STEPS = 16
@@ -103,21 +103,28 @@ class Sweeper:
         """
         if not len(shots):
             return np.empty(0), errors
-        layout = self._layouts[number // 2 % len(self._layouts)]
+        return self.sweep(run, number, errors, odds, shots)[:2]
+
+    def layout_of(self, number: int) -> Layout:
+        return self._layouts[number // 2 % len(self._layouts)]
+
+    def sweep(
+        self, run: Run, number: int, errors: NDArray[np.uint8], odds: Odds, shots: NDArray[np.intp]
+    ) -> tuple[NDArray[np.float64], NDArray[np.uint8], Scratch]:
+        """As `run`, and also return the arrays in which the last vector of rows was worked."""
+        layout = self.layout_of(number)
         powers = np.ones((len(odds.typical), len(run.orders)), dtype=np.float32)
         powers[:, : len(run.hot_weights)] = run.hot_weights / np.maximum(
             odds.coupling[:, None], run.hot_weights
         )
         spin_odds = portable_math.exp(-run.spin_weight * odds.typical).astype(np.float32)
         jobs = Jobs(errors.copy(), shots % len(odds.odds), odds.odds, powers, spin_odds)
-        likelihoods = np.empty((len(shots), 2))
-        run_sweeps(
-            tuple(range(self.values)),
-            layout,
-            np.array(run.orders),
-            number % 2 == 0,
-            jobs,
-            Scratch.of(layout, self.values, run.orders[-1]),
-            likelihoods,
-        )
-        return portable_math.log(likelihoods[:, 0]) + likelihoods[:, 1] * _LN2, jobs.errors
+        likelihoods, work = np.empty((len(shots), 2)), Scratch.of(layout, self.values, run.orders[-1])
+        orders, values = np.array(run.orders), spin_values(self.values, run.orders[-1])
+        run_sweeps(values, layout, orders, number % 2 == 0, jobs, work, likelihoods)
+        return log_of(likelihoods), jobs.errors, work
+
+
+def log_of(numbers: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Each row is a mantissa and a power of two."""
+    return portable_math.log(numbers[:, 0]) + numbers[:, 1] * _LN2

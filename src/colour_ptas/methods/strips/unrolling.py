@@ -17,8 +17,16 @@ from colour_ptas.runtime.lanes import Lowering, Vector, call_llvm
 
 # For each number of values of a spin, the orders of Markov chain that kernels are compiled for.
 ORDERS = {2: (2, 3, 4), 4: (1, 2)}
+# Messages that are made only once can afford these. They have kernels of their own, which no decoder
+# compiles.
+HIGH_ORDER = {2: 6, 4: 3}
 _SINGLES = Vector(np.dtype("f4"))
 _WORDS = ir.VectorType(ir.IntType(32), _SINGLES.llvm.count)
+
+
+def spin_values(count: int, order: int) -> tuple[Any, ...]:
+    """Return a spin's values, for a kernel. Their number and their type decide what it is compiled for."""
+    return tuple(np.arange(count, dtype=np.int8)) if order == HIGH_ORDER[count] else tuple(range(count))
 
 
 class Chain(NamedTuple):
@@ -116,7 +124,7 @@ def _traced(builder: Any, value: Any) -> Any:
 def unrolled(function: Callable[..., Traced], **constants: Any) -> Any:
     """Turn ``function(chain, *arguments)`` into an operation ``(values, order, arguments)`` for kernels.
 
-    There ``values`` is the tuple of a spin's values, so that its length is a part of the kernel's type.
+    There ``values`` is from `spin_values`.
     """
 
     @intrinsic
@@ -126,7 +134,7 @@ def unrolled(function: Callable[..., Traced], **constants: Any) -> Any:
             result = cgutils.alloca_once(builder, _SINGLES.llvm)
             end = builder.append_basic_block()
             switch = builder.switch(args[1], end)
-            for each in ORDERS[len(values)]:
+            for each in [HIGH_ORDER[len(values)]] if values.dtype == types.int8 else ORDERS[len(values)]:
                 switch.add_case(each, case := builder.append_basic_block())
                 builder.position_at_end(case)
                 builder.store(function(Chain(len(values), each), *traced, **constants).value, result)

@@ -17,9 +17,10 @@ from colour_ptas.tools.cli.messages import PROGRAM, explain, say, show_warning
 
 COMMANDS = {
     "sweep": "compare decoders over distances and error rates, or on your own circuits",
+    "compare": "test decoders against each other on the same shots",
     "estimate": "estimate failure rates that are too low for `sweep` to see",
     "worst_case": "search for each decoder's lightest failure and furthest miss",
-    "report": "turn their results, or sinter's, into tables, thresholds and plots",
+    "report": "turn their results, or sinter's, into tables, thresholds, Lambda and plots",
     "collect": "run `sinter collect` with these decoders registered",
     "predict": "predict observable flips from detection events",
     "count_mistakes": "count the shots that the decoder gets wrong",

@@ -8,7 +8,9 @@ import sinter
 
 from colour_ptas.ladder.options import NAMED_OPTIONS, Options
 from colour_ptas.plugin import PtasDecoder
-from colour_ptas.tools.named_decoders import sinter_decoders
+from colour_ptas.tools.cli.chosen_decoders import chosen_decoders
+from colour_ptas.tools.decoders import arguments, custom
+from colour_ptas.tools.decoders.lookup import load_decoder
 
 OPTIONS = tuple(field.name for field in dataclasses.fields(Options))
 
@@ -43,6 +45,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--maximum_likelihood", action="store_true", help="pick the likeliest logical class")
 
 
+def add_custom_argument(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        custom.FLAG,
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="MODULE:FUNCTION",
+        help="your decoders: a function that returns {name: sinter.Decoder}; MODULE may be in this folder",
+    )
+
+
 def sinter_decoder(args: argparse.Namespace) -> sinter.Decoder:
     given = _given(args)
     if args.decoder is None:
@@ -53,10 +66,10 @@ def sinter_decoder(args: argparse.Namespace) -> sinter.Decoder:
         raise ValueError(
             f"A name fixes a decoder's options. Give --decoder or --{next(iter(given))}, not both."
         )
-    named = {name: d for name, d in sinter_decoders().items() if isinstance(d, sinter.Decoder)}
-    if args.decoder not in named:
-        raise ValueError(f"--decoder must be one of {', '.join(named)}, not {args.decoder!r}.")
-    return named[args.decoder]
+    origin = chosen_decoders([args.decoder], getattr(args, "custom_decoders_module_function", []))[
+        args.decoder
+    ]
+    return arguments.sinter_decoder(load_decoder(args.decoder, origin))
 
 
 def options(args: argparse.Namespace) -> dict[str, Any]:
@@ -67,7 +80,9 @@ def options(args: argparse.Namespace) -> dict[str, Any]:
     # The audit differs from ptas only in what it counts in a sweep.
     name = "ptas" if args.decoder == "ptas-audit" else args.decoder
     if name not in NAMED_OPTIONS:
-        raise ValueError(f"{name} is a baseline. This command needs one of the ptas decoders.")
+        raise ValueError(
+            f"{name} is a baseline or another's decoder. This command needs one of the ptas decoders."
+        )
     return dataclasses.asdict(NAMED_OPTIONS[name])
 
 

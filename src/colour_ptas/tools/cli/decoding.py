@@ -1,9 +1,13 @@
 """What ``predict`` and ``count_mistakes`` share: a model, a decoder, and shots fed through it."""
 
 import argparse
+import contextlib
 from collections.abc import Iterator
 
+import numpy as np
 import sinter
+import stim
+from numpy.typing import NDArray
 from tqdm import tqdm
 
 from colour_ptas.model.shots import UnexplainedShot, pack, unpack
@@ -11,6 +15,9 @@ from colour_ptas.tools.cli import decoder_flags, shot_input
 from colour_ptas.tools.cli.files import STANDARD_STREAM, check_not_an_input, input_name, read_model
 from colour_ptas.tools.cli.messages import naming
 from colour_ptas.tools.cli.shot_formats import Bits, ShotLayout
+from colour_ptas.tools.decoders.checked import CheckedDecoder, describe_error, warn_of_ignored_errors
+from colour_ptas.tools.named_decoders import sinter_decoders
+from colour_ptas.tools.points.grid import sinter_model
 
 PROGRESS_DELAY = 1  # seconds
 
@@ -20,6 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser, default_format: str) -> None:
     shot_input.add_shot_arguments(parser, default_format, "detection events (default: standard input)")
     parser.add_argument("--out", default=STANDARD_STREAM, metavar="FILE", help="(default: standard output)")
     decoder_flags.add_arguments(parser)
+    decoder_flags.add_custom_argument(parser)
 
 
 def check_files(args: argparse.Namespace, *more_inputs: str | None) -> None:
@@ -30,10 +38,44 @@ def check_files(args: argparse.Namespace, *more_inputs: str | None) -> None:
 
 
 def compile_decoder(args: argparse.Namespace) -> tuple[sinter.CompiledDecoder, ShotLayout]:
-    decoder = decoder_flags.sinter_decoder(args)
-    dem = read_model(args.dem)
+    decoder, is_ours = decoder_flags.sinter_decoder(args), args.decoder in (None, *sinter_decoders())
+    # Another decoder gets a circuit's model as sinter would make it, with its errors decomposed.
+    dem = read_model(args.dem) if is_ours else read_model(args.dem, sinter_model)
+    warn_of_ignored_errors(args.decoder, dem)
     with naming(input_name(args.dem)):
-        return decoder.compile_decoder_for_dem(dem=dem), ShotLayout(dem.num_detectors, dem.num_observables)
+        compiled = (
+            decoder.compile_decoder_for_dem(dem=dem) if is_ours else _Foreign(args.decoder, decoder, dem)
+        )
+    return compiled, ShotLayout(dem.num_detectors, dem.num_observables)
+
+
+class _Foreign(sinter.CompiledDecoder):
+    """A peer or a user's decoder, whose answers are checked and whose errors take one line."""
+
+    def __init__(self, name: str, decoder: sinter.Decoder, dem: stim.DetectorErrorModel) -> None:
+        self._name = name
+        with self._blamed():
+            self._decoder = CheckedDecoder(decoder, dem)
+
+    def decode_shots_bit_packed(
+        self, *, bit_packed_detection_event_data: NDArray[np.uint8]
+    ) -> NDArray[np.uint8]:
+        with self._blamed():
+            predicted, discarded = self._decoder.decode(bit_packed_detection_event_data)
+        if discarded is not None and discarded.any():
+            raise ValueError(
+                f"{self._name} discards a shot, which this command cannot say. Use compare or sweep."
+            )
+        return predicted
+
+    @contextlib.contextmanager
+    def _blamed(self) -> Iterator[None]:
+        try:
+            yield
+        except (KeyboardInterrupt, UnexplainedShot):
+            raise
+        except BaseException as error:  # A panic in Rust is no `Exception`.
+            raise ValueError(f"{self._name} raised {' '.join(describe_error(error).split())}") from None
 
 
 def predictions(

@@ -28,5 +28,5 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     check_report_flag(args)
     finished = run_points(args, EstimateJob, Quota(args.max_shots, args.max_errors))
-    finished.report(args.report)
+    finished.report(args.report, args.target_rate)
     return finished.status

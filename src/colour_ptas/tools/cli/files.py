@@ -78,12 +78,14 @@ def read_text(path: Path, *, errors: str = "strict") -> str:
     return "".join(blocks)
 
 
-def read_model(path: Path) -> stim.DetectorErrorModel:
+def read_model(
+    path: Path, derive: Callable[[stim.Circuit], stim.DetectorErrorModel] = circuit_dem
+) -> stim.DetectorErrorModel:
     """Read a model, or a circuit's model. The contents tell which, since a pipe has no extension."""
     text = read_stim_text(path)
     if _is_dem(text) or os.fspath(path).endswith(".dem"):
         return parse(stim.DetectorErrorModel, text, path)
-    return error_model(parse(stim.Circuit, text, path), path)
+    return error_model(parse(stim.Circuit, text, path), path, derive)
 
 
 def error_model(

@@ -1,4 +1,4 @@
-"""The flags that ``sweep``, ``estimate`` and ``worst_case`` share: which points, how long, and where."""
+"""The flags that ``sweep`` and the other grids share: which points, how long, and where."""
 
 import argparse
 import decimal
@@ -7,11 +7,10 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from colour_ptas.circuits import NOISES, PHENOMENOLOGICAL, noise_name
-from colour_ptas.tools.cli import noise_flags
+from colour_ptas.tools.cli import decoder_flags, noise_flags
 from colour_ptas.tools.cli.chosen_decoders import DECODERS, PEERS, chosen_decoders
 from colour_ptas.tools.cli.files import check_not_an_input
 from colour_ptas.tools.cli.sweep_circuits import file_points
-from colour_ptas.tools.decoders import custom
 from colour_ptas.tools.points.grid import AnyPoint, grid_points
 from colour_ptas.tools.runner.processes import usable_cores
 
@@ -27,7 +26,7 @@ class Defaults(NamedTuple):
     distances: tuple[int, ...]
     probabilities: tuple[float, ...]
     limits: dict[str, tuple[int, str]]
-    out: str
+    out: str | None  # the file of results, if the command keeps one
 
 
 def add_arguments(parser: argparse.ArgumentParser, defaults: Defaults) -> None:
@@ -52,14 +51,7 @@ def add_arguments(parser: argparse.ArgumentParser, defaults: Defaults) -> None:
         help="ours, peers', sinter's own or yours "
         f"(default: {' '.join(DECODERS)}; {' '.join(PEERS)} if installed; all of yours)",
     )
-    parser.add_argument(
-        custom.FLAG,
-        nargs="+",
-        action="extend",
-        default=[],
-        metavar="MODULE:FUNCTION",
-        help="your decoders: a function that returns {name: sinter.Decoder}; MODULE may be in this folder",
-    )
+    decoder_flags.add_custom_argument(parser)
     for flag, (default, what) in defaults.limits.items():
         text = f"a point is done at this many {what} (default: {default})"
         parser.add_argument(flag, type=_count, default=default, metavar="N", help=text)
@@ -71,8 +63,9 @@ def add_arguments(parser: argparse.ArgumentParser, defaults: Defaults) -> None:
         help="worker processes on this machine (default: auto, one for each core)",
     )
     where.add_argument("--scheduler", metavar="ADDRESS", help="run on the Dask cluster at tcp://HOST:PORT")
-    text = f"resume from and append to this (default: {defaults.out})"
-    parser.add_argument("--out", default=defaults.out, metavar="FILE", help=text)
+    if defaults.out:
+        text = f"resume from and append to this (default: {defaults.out})"
+        parser.add_argument("--out", default=defaults.out, metavar="FILE", help=text)
     parser.add_argument("--quiet", action="store_true", help="show no progress")
 
 
@@ -109,7 +102,8 @@ def _file_points(args: argparse.Namespace, names: list[str]) -> Sequence[AnyPoin
         if was_given:
             raise ValueError(f"--circuits takes the place of the grid. Give it or --{flag}, not both.")
     _check_count(len(names) * len(args.circuits))
-    check_not_an_input(args.out, *args.circuits)
+    if "out" in args:
+        check_not_an_input(args.out, *args.circuits)
     return file_points(names, args.circuits)
 
 

@@ -1,6 +1,7 @@
-"""Turn results into tables of failure rates, times and worst cases, threshold fits and a plot."""
+"""Turn results into tables of rates, times and worst cases, fits of thresholds and Lambda, and a plot."""
 
 import argparse
+import contextlib
 import os
 import sys
 from collections.abc import Collection, Iterable
@@ -53,7 +54,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--per_round", action="store_true", help="show failures per round, from the metadata r or rounds"
     )
     parser.add_argument("--no_curves", action="store_true", help="plot no panel for each decoder")
-    parser.add_argument(
+    _add_target_flag(parser)
+    only = parser.add_mutually_exclusive_group()
+    only.add_argument("--only_lambda", action="store_true", help="plot only the rates against the distance")
+    only.add_argument(
         "--threshold_against",
         metavar="TERM",
         help="report only the thresholds, against this term of the metadata, such as erasure, dead or bias",
@@ -79,7 +83,13 @@ def run(args: argparse.Namespace) -> None:
             raise ValueError(f"No row has a p from {low:g} to {high:g}. Widen --p_range.")
     if args.threshold_against is None:
         show_report(
-            stats, args.out, time_at=args.time_at, curves=not args.no_curves, per_round=args.per_round
+            stats,
+            args.out,
+            time_at=args.time_at,
+            curves=not args.no_curves,
+            per_round=args.per_round,
+            target_rate=args.target_rate,
+            only_lambda=args.only_lambda,
         )
     else:
         _show_thresholds(stats, args.out, args.threshold_against)
@@ -89,7 +99,20 @@ def run(args: argparse.Namespace) -> None:
 
 def add_report_flag(parser: argparse.ArgumentParser) -> None:
     """For a command that can end with the report on its ``--out``."""
-    parser.add_argument("--report", metavar="PLOT", help="end with the report's table, and plot to this file")
+    parser.add_argument("--report", metavar="PLOT", help="plot the report to this file")
+    _add_target_flag(parser)
+
+
+def _add_target_flag(parser: argparse.ArgumentParser) -> None:
+    text = "give the distance and the qubits that each decoder needs for this failure rate, such as 1e-12"
+    parser.add_argument("--target_rate", type=_rate, metavar="RATE", help=text)
+
+
+def _rate(text: str) -> float:
+    with contextlib.suppress(ValueError):
+        if 0 < float(text) < 1:
+            return float(text)
+    raise argparse.ArgumentTypeError(f"must be a number above 0 and below 1, not {text!r}")
 
 
 def check_report_flag(args: argparse.Namespace) -> None:
@@ -105,6 +128,8 @@ def show_report(
     curves: bool = True,
     per_round: bool = False,
     outdated: Collection[str] = (),
+    target_rate: float | None = None,
+    only_lambda: bool = False,
 ) -> None:
     """Print the tables, and write the plot if it has a path. Rows with ``outdated`` ids are set apart."""
     # Imported here, so that a sweep does not wait for SciPy and Matplotlib before it starts.
@@ -121,12 +146,19 @@ def show_report(
         probabilities := {rate.p for rate in split_unplaced(split_weighted(rates)[0])[0]}
     ):
         raise ValueError(f"No point has --time_at {time_at:g}. There are {_listed(probabilities)}.")
-    parts = report_text(rates, time_at), worst_case_text(searches), earlier_text(earlier, per_round=per_round)
+    parts = (
+        report_text(rates, time_at, target_rate),
+        worst_case_text(searches),
+        earlier_text(earlier, per_round=per_round),
+    )
     print_text("\n\n".join(filter(None, parts)))
     if plot is not None:
-        from colour_ptas.tools.reports.plots import report_figure
+        from colour_ptas.tools.reports.plots import lambda_figure, report_figure
 
-        _save(report_figure(rates, time_at=time_at, curves=curves), plot)
+        if only_lambda:
+            _save(lambda_figure(rates, target_rate), plot)
+        else:
+            _save(report_figure(rates, time_at=time_at, curves=curves, target_rate=target_rate), plot)
 
 
 def _show_thresholds(stats: list[Row], plot: str | None, term: str) -> None:

@@ -1,8 +1,8 @@
-"""Run the points of ``sweep``, ``estimate`` or ``worst_case``, on this machine or on Dask."""
+"""Run the points of a command, on this machine or on Dask."""
 
 import argparse
 import contextlib
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 from colour_ptas.tools.cli import grid_flags
@@ -16,73 +16,94 @@ from colour_ptas.tools.results.ledger import open_ledger
 from colour_ptas.tools.results.records import RECORDS
 from colour_ptas.tools.runner.batches import Setback
 from colour_ptas.tools.runner.cluster import cluster_pool
-from colour_ptas.tools.runner.job import Job
+from colour_ptas.tools.runner.job import Job, StoredJob
 from colour_ptas.tools.runner.loop import Pool, run_jobs
 from colour_ptas.tools.runner.processes import process_pool
 from colour_ptas.tools.runner.progress import ProgressBar
 
-_NONE_FINISHED = "No point of the sweep could be finished."
+NONE_FINISHED = "No point of the sweep could be finished."
 
 
 class Finished(NamedTuple):
     """A run that is over."""
 
     status: int
-    jobs: list[Job]
+    jobs: list[StoredJob]
     totals: list[Any]  # of every id in the file
 
-    def report(self, plot: str | None) -> None:
+    def report(self, plot: str | None, target_rate: float | None = None) -> None:
         """Report on everything in the file. Rows from another version of a circuit are set apart."""
         keys = {job.key for job in self.jobs}
         others = [row for row in self.totals if row.strong_id not in keys]
         outdated = outdated_ids(others, [job.point for job in self.jobs], self.jobs[0].is_of)
-        show_report(self.totals, plot, outdated=outdated)
+        show_report(self.totals, plot, outdated=outdated, target_rate=target_rate)
 
 
-def run_points(args: argparse.Namespace, job_type: type[Job], quota: Quota) -> Finished:
-    processes, rare = grid_flags.processes(args), job_type.file_format is RECORDS
+class Runner(NamedTuple):
+    """A progress bar, and where the work is to run."""
+
+    bar: ProgressBar
+    cluster: Pool | None
+    processes: int
+
+    def run(self, jobs: Sequence[Job]) -> None:
+        """Run the jobs to their ends, and say which are given up as that happens."""
+        given_up = set()
+        with contextlib.ExitStack() as stack:
+            pool = self.cluster or stack.enter_context(process_pool(self.processes, show_warning))
+            for job in run_jobs(pool, jobs):
+                if job and job.setback and job not in given_up:
+                    given_up.add(job)
+                    say_given_up(job.point, job.setback)
+                self.bar.update(job)
+
+
+@contextlib.contextmanager
+def running(args: argparse.Namespace, points: int) -> Iterator[Runner]:
+    processes = grid_flags.processes(args)
+    with contextlib.ExitStack() as stack:
+        cluster = stack.enter_context(cluster_pool(args.scheduler)) if args.scheduler else None
+        yield Runner(
+            stack.enter_context(contextlib.closing(ProgressBar(points, quiet=args.quiet))), cluster, processes
+        )
+
+
+def run_points(args: argparse.Namespace, job_type: type[StoredJob], quota: Quota) -> Finished:
+    rare = job_type.file_format is RECORDS
     if rare and args.out.lower().endswith(".csv"):
         raise ValueError(
             f"{args.out}: These results are no counts, and do not go in a CSV. Use a .jsonl file."
         )
     wanted = grid_flags.points(args)
-    points = _worth_building(wanted, rare=rare)
-    with contextlib.ExitStack() as stack:
-        cluster = stack.enter_context(cluster_pool(args.scheduler)) if args.scheduler else None
-        ledger = stack.enter_context(open_ledger(args.out, job_type.file_format))
-        bar = stack.enter_context(contextlib.closing(ProgressBar(len(points), quiet=args.quiet)))
+    points = worth_building(wanted, job_type.kind)
+    with running(args, len(points)) as runner, open_ledger(args.out, job_type.file_format) as ledger:
         jobs = []
         for point in named_as_stored(points, ledger.totals.values()):
             task = point.task()
             warn_of_ignored_errors(point.decoder, task.detector_error_model)
             jobs.append(job_type(point, task, quota, ledger))
-            bar.update(jobs[-1])
-        pool: Pool = cluster or stack.enter_context(process_pool(processes, show_warning))
-        setbacks: dict[Job, Setback] = {}
-        for job in run_jobs(pool, jobs):
-            if job and job.setback and job not in setbacks:
-                setbacks[job] = job.setback
-                _say_given_up(job.point, job.setback)
-            bar.update(job)
+            runner.bar.update(jobs[-1])
+        runner.run(jobs)
+    setbacks = [job.setback for job in jobs if job.setback]
     if not (complete := len(jobs) - len(setbacks)):
-        raise ValueError(_NONE_FINISHED)
+        raise ValueError(NONE_FINISHED)
     if not args.quiet or complete < len(wanted):
         say(f"{complete} of {len(wanted)} points are complete in {args.out}.")
-    a_decoder_broke = any(not setback.refused for setback in setbacks.values())
+    a_decoder_broke = any(not setback.refused for setback in setbacks)
     return Finished(int(a_decoder_broke), jobs, list(ledger.totals.values()))
 
 
-def _worth_building(points: Sequence[AnyPoint], *, rare: bool) -> list[AnyPoint]:
+def worth_building(points: Sequence[AnyPoint], kind: str | None) -> list[AnyPoint]:
     kept = []
     for point in points:
-        if isinstance(point, GridPoint) and (reason := early_refusal(point, rare=rare)):
-            _say_given_up(point, Setback(reason, refused=True))
+        if isinstance(point, GridPoint) and (reason := early_refusal(point, kind=kind)):
+            say_given_up(point, Setback(reason, refused=True))
         else:
             kept.append(point)
     if not kept:
-        raise ValueError(_NONE_FINISHED)
+        raise ValueError(NONE_FINISHED)
     return kept
 
 
-def _say_given_up(point: AnyPoint, setback: Setback) -> None:
+def say_given_up(point: AnyPoint, setback: Setback) -> None:
     say(f"{'Skipped' if setback.refused else 'error: Gave up'} {point}: {setback.reason}")

@@ -7,7 +7,7 @@ from typing import Any
 
 import stim
 
-from colour_ptas.circuits import NOISES, PHENOMENOLOGICAL, noise_name
+from colour_ptas.circuits import NOISES, PHENOMENOLOGICAL, Device, noise_name
 from colour_ptas.tools.cli.files import input_name, parse, read_stim_text, read_text
 from colour_ptas.tools.cli.messages import naming
 from colour_ptas.tools.points.grid import AnyPoint, FilePoint, round_as_stim
@@ -100,8 +100,9 @@ def _grid_circuit(row: WorstCaseRecord) -> stim.Circuit:
             "A case with noisy measurements cannot be drawn, since the picture is of one round. "
             "This file lists its errors, as lines of the error model."
         )
-    point = place._replace(rounds=1 if place.noise == PHENOMENOLOGICAL else None)
-    if place.noise in NOISES and place.distance != NO_DISTANCE and not early_refusal(point, rare=True):
+    device = Device(**{key: value for key, value in terms_of(row).items() if key in Device._fields})
+    point = place._replace(rounds=1 if place.noise == PHENOMENOLOGICAL else None, device=device)
+    if place.noise in NOISES and place.distance != NO_DISTANCE and not early_refusal(point, kind=row.kind):
         with contextlib.suppress(ValueError):
             if _is_of(row, point):
                 return point.task().circuit

@@ -25,6 +25,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     check_report_flag(args)
     finished = run_points(args, SweepJob, Quota(args.max_shots, args.max_errors))
-    if args.report is not None:
-        finished.report(args.report)
+    if args.report is not None or any(row.shots > row.discards for row in finished.totals):
+        finished.report(args.report, args.target_rate)
     return finished.status

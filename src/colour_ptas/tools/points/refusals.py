@@ -8,18 +8,27 @@ from colour_ptas.tools.points.grid import GridPoint
 EXACT_REACH = {"bitflip": 35, "depolarising": 17, "phenomenological": 35}
 
 
-def early_refusal(point: GridPoint, *, rare: bool) -> str | None:
-    """Return why the point cannot be run, or None if only building it can tell."""
+RARE_NEEDS = (
+    "Rare failures need a planar colour code, or the exact DP over all logical classes. So circuits with "
+    "noisy gates are refused from distance 5."
+)
+WORST_CASE_NEEDS = "The search for worst cases needs the exact DP over all logical classes."
+PLAIN_SAMPLING = "Plain sampling, as in colour-ptas sweep, takes larger models."
+
+
+def early_refusal(point: GridPoint, *, kind: str | None = None) -> str | None:
+    """Return why the point cannot be run, or None if only building it can tell.
+
+    ``kind`` is that of the records of ``estimate`` or ``worst_case``.
+    """
     options = NAMED_OPTIONS.get(point.decoder, Options())
-    if (rare or (options.maximum_likelihood and not options.approximate)) and (
-        reason := _past_exact_dp(point)
-    ):
-        if rare:
-            return (
-                f"Rare failures are drawn by the exact DP over all logical classes, which {reason}. "
-                "Plain sampling, as in colour-ptas sweep, takes larger models."
-            )
-        return f"Maximum likelihood needs the exact DP, which {reason}. Use ptas-approx-ml or ptas."
+    if reason := _past_exact_dp(point):
+        if kind == "worst_case":
+            return f"{WORST_CASE_NEEDS} It {reason}. {PLAIN_SAMPLING}"
+        if kind and (point.rounds or 1) > 1:
+            return f"{RARE_NEEDS} Noisy rounds are not planar, and the exact DP {reason}. {PLAIN_SAMPLING}"
+        if options.maximum_likelihood and not options.approximate:
+            return f"Maximum likelihood needs the exact DP, which {reason}. Use ptas-approx-ml or ptas."
     if options.approximate and (point.rounds or 1) > 1 and (reason := _past_exact_dp(point)):
         return f"Noisy rounds are not planar, and the exact DP {reason}. Use ptas."
     if (point.rounds or 1) > 1 and (options.portals or point.decoder in ("restriction", "concat-mwpm")):

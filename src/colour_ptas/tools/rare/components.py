@@ -1,10 +1,11 @@
-"""The exact DP over the classes of a whole model, which sums over its logical operators."""
+"""The exact DP over the classes of a whole model, which the search for worst cases needs."""
 
 from colour_ptas.ladder.structure import plan_dp
 from colour_ptas.methods.dp.exact import ExactSolver
 from colour_ptas.methods.dp.plan import TooWide
 from colour_ptas.model import Model
 from colour_ptas.model.components import Component, linked_components
+from colour_ptas.tools.points.refusals import PLAIN_SAMPLING, WORST_CASE_NEEDS
 
 ClassSolvers = list[tuple[Component, ExactSolver]]
 
@@ -14,6 +15,6 @@ def class_solvers(model: Model) -> ClassSolvers:
     solvers = []
     for component in linked_components(model):
         if isinstance(solver := plan_dp(component.model), TooWide):
-            raise solver
+            raise TooWide(f"{WORST_CASE_NEEDS} {solver} {PLAIN_SAMPLING}")
         solvers.append((component, solver))
     return solvers

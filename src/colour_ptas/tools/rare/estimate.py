@@ -2,7 +2,8 @@
 
 import sinter
 
-from colour_ptas.tools.rare.experiment import Experiment, Source, checked_shot_count, random_stream
+from colour_ptas.tools.decoders.arguments import checked_shot_count, random_stream
+from colour_ptas.tools.rare.experiment import Experiment, Source
 from colour_ptas.tools.rare.pilot import choose_mixture
 from colour_ptas.tools.rare.sampler import ImportanceSampler
 from colour_ptas.tools.rare.tally import FailureRate, Tally

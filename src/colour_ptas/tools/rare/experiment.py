@@ -1,7 +1,7 @@
 """A model and any sinter decoder, ready to say on which error sets the decoder fails."""
 
 import functools
-import numbers
+import itertools
 import warnings
 from collections.abc import Iterator
 from typing import TypeAlias
@@ -14,25 +14,25 @@ from numpy.typing import NDArray
 
 from colour_ptas.methods.dp.plan import TooWide
 from colour_ptas.model import Model
+from colour_ptas.model.components import split_model
 from colour_ptas.model.error_lines import circuit_dem
 from colour_ptas.model.shots import pack, unpack
 from colour_ptas.model.tally import total_flips
+from colour_ptas.tools.decoders.arguments import sinter_decoder
 from colour_ptas.tools.decoders.checked import (
     LARGEST_CALL,
     CheckedDecoder,
-    can_decode,
-    can_sample,
     warn_of_ignored_errors,
 )
-from colour_ptas.tools.decoders.lookup import find_decoder
 from colour_ptas.tools.points.grid import sinter_model
-from colour_ptas.tools.rare.components import class_solvers
+from colour_ptas.tools.points.refusals import PLAIN_SAMPLING, RARE_NEEDS
+from colour_ptas.tools.rare.logicals import PlanarQubits, logicals_of
 
 Source: TypeAlias = stim.Circuit | stim.DetectorErrorModel
 Bits = NDArray[np.bool_]
 
 # A chunk has about this many mechanisms in all, so that memory does not grow with the shots.
-_CHUNK_BITS = 2**20
+_CHUNK_BITS = 2**21
 _MAX_CHUNK = 4096
 # stim splits these channels into independent errors by subtracting from 1, which loses a tiny probability.
 _SPLIT_CHANNELS = ("DEPOLARIZE1", "DEPOLARIZE2", "PAULI_CHANNEL_1")
@@ -43,22 +43,25 @@ class Experiment:
     """Error sets are rows of the model's mechanisms. Syndromes and flips are relative to its defaults.
 
     Attributes:
-        components: Each independent component of the model, with its exact DP over the logical classes.
+        planar: The components that strips take, with their qubits.
+        logicals: The components that have logical operators, with what draws them.
         chunk: How many error sets to hold at once.
     """
 
     def __init__(self, source: Source, decoder: str | sinter.Decoder) -> None:
-        chosen = _sinter_decoder(decoder)
+        chosen = sinter_decoder(decoder)
         self.model = Model.from_dem(_sampled_model(source))
         if not self.model.num_observables:
             raise ValueError("The model has no observables, so no shot could fail.")
-        try:
-            self.components = class_solvers(self.model)
-        except TooWide as reason:
-            raise TooWide(
-                f"Rare failures are drawn by the exact DP over all logical classes. {reason} "
-                "Plain sampling, as in colour-ptas sweep, takes larger models."
-            ) from None
+        self.planar, self.logicals = [], []
+        for component in itertools.chain.from_iterable(split_model(self.model)):
+            if qubits := PlanarQubits.of(component.model):
+                self.planar.append((component, qubits))
+            try:
+                if logicals := logicals_of(component.model, qubits):
+                    self.logicals.append((component, logicals))
+            except TooWide as reason:
+                raise TooWide(f"{RARE_NEEDS} {reason} {PLAIN_SAMPLING}") from None
         self.chunk = int(np.clip(_CHUNK_BITS // max(self.model.num_mechanisms, 1), 64, _MAX_CHUNK))
         dem = sinter_model(source) if isinstance(source, stim.Circuit) else source
         if isinstance(decoder, str):
@@ -95,21 +98,6 @@ class Experiment:
 
     def is_wrong(self, predicted: Bits, errors: Bits) -> Bits:
         return np.asarray((predicted != total_flips(errors, self.model.flips)).any(axis=1))
-
-
-def checked_shot_count(shots: object) -> int:
-    is_number = isinstance(shots, numbers.Real) and not isinstance(shots, bool)
-    if not is_number or not 1 <= shots <= 10**15 or shots % 1:  # type: ignore[operator]
-        raise ValueError(f"shots must be a whole number from 1 to 1e15, not {shots!r}.")
-    return int(shots)  # type: ignore[call-overload]
-
-
-def random_stream(seed: object) -> np.random.Generator:
-    if seed is None:
-        return np.random.default_rng()
-    if not isinstance(seed, numbers.Integral) or isinstance(seed, bool) or int(seed) < 0:
-        raise ValueError(f"seed must be None or a whole number, 0 or more, not {seed!r}.")
-    return np.random.default_rng(int(seed))
 
 
 def _sampled_model(source: object) -> stim.DetectorErrorModel:
@@ -155,17 +143,3 @@ def _noise_channels(circuit: stim.Circuit) -> Iterator[tuple[float, str]]:
                 blocks.append(line.body_copy())
             elif stim.gate_data(line.name).is_noisy_gate and any(line.gate_args_copy()):
                 yield max(line.gate_args_copy()), line.name
-
-
-def _sinter_decoder(decoder: object) -> sinter.Decoder:
-    found = find_decoder(decoder) if isinstance(decoder, str) else decoder
-    if can_sample(found) and not can_decode(found):
-        raise ValueError(
-            "A sinter.Sampler takes its own shots, and rare failures need a sinter.Decoder, which can be "
-            "given chosen ones. colour-ptas sweep takes both."
-        )
-    if isinstance(found, type) or not can_decode(found):
-        raise ValueError(
-            f"decoder must be a sinter name, such as 'ptas', or a sinter.Decoder object, not {decoder!r}."
-        )
-    return found

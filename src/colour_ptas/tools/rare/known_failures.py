@@ -21,10 +21,13 @@ from colour_ptas.runtime.portable_math import exp, log, log1p
 from colour_ptas.tools.rare.experiment import Bits, Experiment
 from colour_ptas.tools.rare.proposals import Proposals
 
-_MAX_LISTED = 20_000
+# The list goes to a worker with every batch, so its bytes are limited too.
+_MAX_LISTED, _MAX_LISTED_BITS = 20_000, 2**24
 _ROUND_SHOTS = 1024
 # Past these shots, a search goes on only while a failure adds this much, in squares of the rate.
 _MIN_SHOTS, _HARMLESS_VARIANCE = 20_000, 0.01
+# On a large model a search has fewer of those: about so many mechanisms in all.
+_MIN_SHOTS_BITS = 2**22
 _LEAST_PROBABILITY = 1e-290
 
 
@@ -105,7 +108,11 @@ def list_failures(
     )
     found = first | second
     likely = (key for key in found if found[key].probability > _LEAST_PROBABILITY)
-    if not (keys := heapq.nsmallest(_MAX_LISTED, likely, key=found.__getitem__)):
+    if not (
+        keys := heapq.nsmallest(
+            min(_MAX_LISTED, _MAX_LISTED_BITS // len(weights)), likely, key=found.__getitem__
+        )
+    ):
         return None
     packed, probabilities = _rows(keys), np.array([found[key].probability for key in keys])
     lucky = np.flatnonzero([(key in first) != (key in second) and found[key].rank < harmless for key in keys])
@@ -137,14 +144,17 @@ def _search(
         new = {key: index for index, key in enumerate(_keys(pack(failures))) if key not in found}
         failures = failures[list(new.values())]
         log_chances = log_no_error - total_weights(failures, weights)
-        ranks = log(proposals.density_ratios(usual, failures)) - log_chances
+        ranks = (
+            log(proposals.density_ratios([usual], proposals.without_witnesses(failures), rng)[0])
+            - log_chances
+        )
         for key, rank, chance in zip(new, ranks.tolist(), exp(log_chances).tolist(), strict=True):
             found[key] = _Failure(rank, chance)
             heapq.heappush(waiting, (rank, key))
 
     add(seeds)
-    shots = 0
-    while waiting and (shots < _MIN_SHOTS or (shots < max_shots and waiting[0][0] < harmless)):
+    shots, least = 0, min(_MIN_SHOTS, _MIN_SHOTS_BITS // len(weights))
+    while waiting and (shots < least or (shots < max_shots and waiting[0][0] < harmless)):
         nearby: list[Bits] = []
         while waiting and sum(map(len, nearby)) < _ROUND_SHOTS:
             parent = unpack(_rows([heapq.heappop(waiting)[1]]), len(weights))[0]

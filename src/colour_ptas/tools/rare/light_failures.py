@@ -1,8 +1,4 @@
-"""The failures among no error, single errors and pairs, found by decoding them all.
-
-A bug can make a decoder fail on one such set. That set then carries the whole rate, and lies along no
-logical, so neither the proposals nor a search would be likely to meet it.
-"""
+"""The light failures that the guard found, as a part of the mixture."""
 
 import dataclasses
 from functools import cached_property
@@ -12,15 +8,9 @@ import scipy.sparse
 from numpy.typing import NDArray
 
 from colour_ptas.runtime.portable_math import exp, log, log1p
-from colour_ptas.tools.rare.experiment import Bits, Experiment
+from colour_ptas.tools.rare.experiment import Bits
 
-# Pairs are taken among this many of the likeliest mechanisms, so there are at most 499,500.
-MAX_PAIRED_MECHANISMS = 1000
-
-
-def covered_weights(experiment: Experiment) -> tuple[int, ...]:
-    """The numbers of errors of which `find_light_failures` decodes every set."""
-    return (0, 1, 2) if experiment.model.num_mechanisms <= MAX_PAIRED_MECHANISMS else (0, 1)
+_MAX_OVERLAPS = 2**24  # of error sets with listed ones, held at once
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -31,19 +21,18 @@ class LightFailures:
     for a union of events, suits one that stays wrong whatever happens elsewhere.
 
     Attributes:
-        members: The two mechanisms of each set, in order. The index past the last mechanism stands for none.
+        sets: 0/1, shape ``(sets, mechanisms)``. They are distinct.
         weights: Each mechanism's ``ln(q / p)``.
     """
 
-    members: NDArray[np.int32]
+    sets: scipy.sparse.csr_array
     weights: NDArray[np.float64]
 
     def __len__(self) -> int:
-        return len(self.members)
+        return int(self.sets.shape[0])
 
     def lightest(self, count: int) -> Bits:
-        order = np.argsort(self._sums(self.weights), kind="stable")
-        return _error_sets(self.members[order[:count]], len(self.weights))
+        return self._rows(np.argsort(self.sets @ self.weights, kind="stable")[:count])
 
     def draw(self, count: int, rng: np.random.Generator) -> Bits:
         alone = rng.binomial(count, 0.5)
@@ -51,57 +40,43 @@ class LightFailures:
             rng.choice(len(self), size, p=chances)
             for size, (chances, _) in ((alone, self._alone), (count - alone, self._with_noise))
         ]
-        errors = _error_sets(self.members[np.concatenate(chosen)], len(self.weights))
+        errors = self._rows(np.concatenate(chosen))
         errors[alone:] |= rng.random(errors[alone:].shape) < exp(self._log_p)
         return errors
 
     def density_ratios(self, errors: Bits) -> NDArray[np.float64]:
         """Add up the ways to draw each error set: as it is listed, or from any listed set that it holds."""
-        rows = scipy.sparse.csr_array(np.column_stack([errors, np.ones(len(errors), dtype=bool)]))
-        held = (rows @ self._matrix).multiply(rows).sum(axis=1)
-        # Each row ends with the index for none, which so fills the places of missing members.
-        starts, stops = rows.indptr[:-1], rows.indptr[1:]
-        first, second = rows.indices[starts], rows.indices[np.minimum(starts + 1, stops - 1)]
-        is_listed = (stops - starts <= 3) & (self._matrix[first, second] > 0) if len(errors) else held
+        held, is_listed = np.zeros((2, len(errors)))
+        sizes, step = np.diff(self.sets.indptr), max(1, _MAX_OVERLAPS // len(self))
+        for start in range(0, len(errors), step):
+            some = scipy.sparse.csr_array(errors[start : start + step], dtype=np.int32)
+            shared = (some @ self._by_mechanism).tocoo()
+            rows, counts = (each[shared.data == sizes[shared.col]] for each in (shared.row, shared.data))
+            own = np.diff(some.indptr)
+            # The empty set shares nothing with any, yet all hold it.
+            held[start : start + step] = np.bincount(rows, minlength=len(own)) + (not sizes.all())
+            is_listed[start : start + step] = np.bincount(rows, counts == own[rows], len(own))
+            is_listed[start : start + step] += (own == 0) & (not sizes.all())
         return (exp(log(is_listed) - self._alone[1]) + exp(log(held) - self._with_noise[1])) / 2
 
     @cached_property
     def _alone(self) -> tuple[NDArray[np.float64], float]:
-        return _normalised((self._log_p + self.weights).sum() - self._sums(self.weights))
+        return _normalised((self._log_p + self.weights).sum() - self.sets @ self.weights)
 
     @cached_property
     def _with_noise(self) -> tuple[NDArray[np.float64], float]:
-        return _normalised(self._sums(self._log_p))
+        return _normalised(self.sets @ self._log_p)
 
     @cached_property
     def _log_p(self) -> NDArray[np.float64]:
         return -self.weights - log1p(exp(-self.weights))
 
     @cached_property
-    def _matrix(self) -> scipy.sparse.csr_array:
-        size = len(self.weights) + 1
-        return scipy.sparse.csr_array((np.ones(len(self)), tuple(self.members.T)), shape=(size, size))
+    def _by_mechanism(self) -> scipy.sparse.csr_array:
+        return scipy.sparse.csr_array(self.sets.T, dtype=np.int32)
 
-    def _sums(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
-        return np.asarray(np.append(values, 0)[self.members].sum(axis=1))
-
-
-def find_light_failures(experiment: Experiment) -> LightFailures:
-    weights = experiment.model.weights
-    none = len(weights)
-    paired = np.sort(np.argsort(weights, kind="stable")[:MAX_PAIRED_MECHANISMS])
-    singles = np.column_stack([np.arange(none + 1), np.full(none + 1, none)])
-    pairs = paired[np.column_stack(np.triu_indices(len(paired), 1))]
-    members = np.concatenate([singles, pairs]).astype(np.int32)
-    chunks = np.split(members, range(experiment.chunk, len(members), experiment.chunk))
-    failed = np.concatenate([experiment.fails(_error_sets(chunk, none)) for chunk in chunks])
-    return LightFailures(members[failed], weights)
-
-
-def _error_sets(members: NDArray[np.int32], num_mechanisms: int) -> Bits:
-    errors = np.zeros((len(members), num_mechanisms + 1), dtype=bool)
-    np.put_along_axis(errors, members, True, axis=1)
-    return errors[:, :-1].copy()
+    def _rows(self, rows: NDArray[np.intp]) -> Bits:
+        return np.asarray(self.sets[rows].toarray(), dtype=bool)
 
 
 def _normalised(log_chances: NDArray[np.float64]) -> tuple[NDArray[np.float64], float]:

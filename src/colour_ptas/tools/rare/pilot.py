@@ -4,7 +4,8 @@ A sample's second moment sums, over failures, their true probability over the mi
 That is convex in the shares (He and Owen, "Optimal mixture weights in multiple importance sampling", 2014).
 """
 
-import functools
+import dataclasses
+import math
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +13,6 @@ from numpy.typing import NDArray
 from colour_ptas.runtime.portable_math import exp, log
 from colour_ptas.tools.rare.experiment import Bits
 from colour_ptas.tools.rare.known_failures import list_failures
-from colour_ptas.tools.rare.light_failures import find_light_failures
 from colour_ptas.tools.rare.proposals import BOUNDED, LEAST_TOTAL
 from colour_ptas.tools.rare.sampler import ImportanceSampler, Mixture, MixturePart
 from colour_ptas.tools.rare.tally import Tally
@@ -26,51 +26,99 @@ _MAX_LISTING_SHOTS = 2**20
 _KEPT_FAILURES = 200
 # So does each part of the mixture, for every failure of the estimate.
 _MAX_FITTED_PARTS, _MIN_FITTED_SHARE = 3, 0.1
-_FITTING_ROUNDS = 200
+_FITTING_ROUNDS, _WITNESSES = 200, 4
 # The bounds on the weights in docs/internals.md rest on these shares, which no fit can lower.
 _PLAIN_SHARE, _BOUNDED_SHARE, _LIGHT_SHARE, _DEFENSIVE_SHARE, _KNOWN_SHARE = 0.05, 0.05, 0.1, 0.15, 0.08
+_GUARDING, _FITTING, _LISTING = "checking light errors", "pilot run", "searching near failures"
+
+
+@dataclasses.dataclass(frozen=True)
+class Pilot:
+    """A pilot run between two steps, for an estimate that ends at so many shots or effective failures.
+
+    Attributes:
+        phase: The name of its next step. It is empty once the ``mixture`` is chosen.
+        parts: What the mixture may hold.
+        fixed: The shares that no fit can lower.
+        seen: The tally of its samples.
+        kept: Some of their failures, with weights that stand for all.
+    """
+
+    shots: int
+    failures: float
+    phase: str = _GUARDING
+    mixture: Mixture = dataclasses.field(default_factory=dict)
+    parts: tuple[MixturePart, ...] = ()
+    fixed: Mixture = dataclasses.field(default_factory=dict)
+    stage: int = 0
+    seen: Tally = dataclasses.field(default_factory=Tally)
+    kept: tuple[tuple[Bits, NDArray[np.float64]], ...] = ()
+
+    def advanced(self, sampler: ImportanceSampler, rng: np.random.Generator) -> "Pilot":
+        if self.phase == _GUARDING:
+            return self._guarded(sampler)
+        return self._fitted(sampler, rng) if self.phase == _FITTING else self._listed(sampler, rng)
+
+    def _guarded(self, sampler: ImportanceSampler) -> "Pilot":
+        proposals = sampler.proposals
+        parts: list[MixturePart] = [None, *proposals.defensive[:1], *proposals.candidates]
+        fixed: Mixture = {None: _PLAIN_SHARE}
+        if BOUNDED in parts:
+            fixed[BOUNDED] = _BOUNDED_SHARE
+        if light := sampler.guard.find_failures():
+            parts.append(light)
+            fixed[light] = _LIGHT_SHARE
+        for part in proposals.defensive:
+            fixed[part] = fixed.get(part, 0) + _DEFENSIVE_SHARE
+        mixture: Mixture = dict.fromkeys(parts, 1 / len(set(parts)))
+        # If plain sampling is all that there is, there are no shares to fit.
+        phase = _FITTING if len(parts) > 1 else ""
+        return dataclasses.replace(self, phase=phase, mixture=mixture, parts=tuple(mixture), fixed=fixed)
+
+    def _fitted(self, sampler: ImportanceSampler, rng: np.random.Generator) -> "Pilot":
+        seen, kept, mixture = self.seen + Tally(_STAGES[self.stage]), self.kept, self.mixture
+        for errors, weights in sampler.failures(mixture, _STAGES[self.stage], rng):
+            seen += Tally.of(0, weights)
+            kept = (_resampled(*map(np.concatenate, zip(*kept, (errors, weights), strict=True)), rng=rng),)
+        if len(kept[0][0]):
+            mixture = _fit(sampler, self.fixed, list(self.parts), *kept[0], rng)
+        enough = min(_ENOUGH_EFFECTIVE_FAILURES, self.failures / 2)
+        later = [
+            size
+            for size in _STAGES[self.stage + 1 :]
+            if size <= max(_MAX_SHARE_OF_SHOTS * self.shots, _STAGES[1])
+        ]
+        phase = _FITTING if later and seen.effective_failures < enough else _LISTING
+        return dataclasses.replace(
+            self, phase=phase, mixture=mixture, stage=self.stage + 1, seen=seen, kept=kept
+        )
+
+    def _listed(self, sampler: ImportanceSampler, rng: np.random.Generator) -> "Pilot":
+        rate, proposals, known = self.seen.estimate().rate, sampler.proposals, None
+        if self.seen.failures and rate < LEAST_TOTAL:
+            raise ValueError(
+                f"The failure rate is below {LEAST_TOTAL:g}, which is too small to estimate. Use a larger p."
+            )
+        others = {part: share * (1 - _KNOWN_SHARE) for part, share in self.mixture.items()}
+
+        def density_ratios(errors: Bits) -> NDArray[np.float64]:
+            return sampler.mixture_density_ratios(others, proposals.without_witnesses(errors), rng)
+
+        if rate and proposals.candidates:
+            budget = min(int(_MAX_SHARE_OF_SHOTS * self.shots), _MAX_LISTING_SHOTS)
+            known = list_failures(
+                sampler.experiment, proposals, density_ratios, self.kept[0][0], rate, budget, rng
+            )
+        mixture = self.mixture if known is None else others | {known: _KNOWN_SHARE}
+        return Pilot(self.shots, self.failures, "", mixture)
 
 
 def choose_mixture(sampler: ImportanceSampler, shots: int, rng: np.random.Generator) -> Mixture:
     """Return a mixture for an estimate from this many shots."""
-    proposals = sampler.proposals
-    parts: list[MixturePart] = [None, *proposals.candidates]
-    fixed: Mixture = {None: _PLAIN_SHARE}
-    if BOUNDED in parts:
-        fixed[BOUNDED] = _BOUNDED_SHARE
-    if light := find_light_failures(sampler.experiment):
-        parts.append(light)
-        fixed[light] = _LIGHT_SHARE
-    mixture: Mixture = dict.fromkeys(parts, 1 / len(parts))
-    for part in proposals.defensive:
-        fixed[part] = fixed.get(part, 0) + _DEFENSIVE_SHARE
-    if len(parts) == 1:  # Plain sampling is all that there is, so there are no shares to fit.
-        return mixture
-    seen, kept = Tally(), []
-    for size in _STAGES:
-        has_enough = seen.effective_failures >= _ENOUGH_EFFECTIVE_FAILURES
-        if has_enough or size > max(_MAX_SHARE_OF_SHOTS * shots, _STAGES[1]):
-            break
-        seen += Tally(size)
-        for errors, weights in sampler.failures(mixture, size, rng):
-            seen += Tally.of(0, weights)
-            kept.append((errors, weights))
-            kept = [_resampled(*map(np.concatenate, zip(*kept, strict=True)), rng=rng)]
-        if len(kept[0][0]):
-            mixture = _fit(sampler, fixed, parts, *kept[0])
-    if seen.failures and seen.estimate().rate < LEAST_TOTAL:
-        raise ValueError(
-            f"The failure rate is below {LEAST_TOTAL:g}, which is too small to estimate. Use a larger p."
-        )
-    if not seen.weight_sum or not proposals.candidates:
-        return mixture
-    budget = min(int(_MAX_SHARE_OF_SHOTS * shots), _MAX_LISTING_SHOTS)
-    others = {part: share * (1 - _KNOWN_SHARE) for part, share in mixture.items()}
-    density_ratios = functools.partial(sampler.mixture_density_ratios, others)
-    known = list_failures(
-        sampler.experiment, proposals, density_ratios, kept[0][0], seen.estimate().rate, budget, rng
-    )
-    return mixture if known is None else others | {known: _KNOWN_SHARE}
+    pilot = Pilot(shots, math.inf)
+    while pilot.phase:
+        pilot = pilot.advanced(sampler, rng)
+    return pilot.mixture
 
 
 def _resampled(
@@ -88,10 +136,16 @@ def _fit(
     parts: list[MixturePart],
     errors: Bits,
     weights: NDArray[np.float64],
+    rng: np.random.Generator,
 ) -> Mixture:
     """Add to the fixed shares those that give these weighted failures the least second moment."""
     mixture, free = fixed.copy(), 1 - sum(fixed.values())
-    ratios = np.nan_to_num([sampler.density_ratios(part, errors) for part in parts])
+    # With witnesses, each of these is only an unbiased estimate of an error set's ratio.
+    samples = sampler.proposals.without_witnesses(errors)
+    draws = _WITNESSES if samples.witnesses.size else 1
+    ratios = np.sum(
+        [np.nan_to_num(sampler.density_ratios(parts, samples, rng)) / draws for _ in range(draws)], axis=0
+    )
     # Only relative sizes matter. A weight over a ratio is near the rate squared, so logs keep it in range.
     log_weights = log(weights) - log(ratios.max(axis=0))
     weights, ratios = exp(log_weights - log_weights.max()), ratios / ratios.max(axis=0)

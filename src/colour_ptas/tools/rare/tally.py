@@ -27,6 +27,10 @@ class FailureRate:
         covered_weights: The numbers of errors of which every set was decoded, so that no such failure was
             missed: ``(0, 1, 2)``, or ``(0, 1)`` for a model with more than 1,000 error mechanisms. It is
             empty in a result that was stored without this field.
+        covered_pairs: How many pairs of errors were decoded. In a larger model they are pairs of its
+            likeliest errors, and of neighbours.
+        covered_strings: How many errors made of a few short strings were decoded, as in a search for an error
+            floor. Only a planar colour code has any.
     """
 
     rate: float
@@ -35,6 +39,8 @@ class FailureRate:
     reliable: bool
     shots: int
     covered_weights: tuple[int, ...] = ()
+    covered_pairs: int = 0
+    covered_strings: int = 0
 
 
 @dataclasses.dataclass(frozen=True)
@@ -53,6 +59,8 @@ class Tally:
     covered_weights: tuple[int, ...] = ()
     light_failures: int = 0  # how many of the sets that were all decoded fail
     left_out_shots: int = 0  # these are not among `shots`
+    covered_pairs: int = 0
+    covered_strings: int = 0
 
     @staticmethod
     def of(shots: int, weights: NDArray[np.float64]) -> "Tally":
@@ -72,6 +80,8 @@ class Tally:
             max(self.covered_weights, other.covered_weights),
             max(self.light_failures, other.light_failures),
             self.left_out_shots + other.left_out_shots,
+            max(self.covered_pairs, other.covered_pairs),
+            max(self.covered_strings, other.covered_strings),
         )
 
     @property
@@ -96,4 +106,6 @@ class Tally:
             reliable=effective >= MIN_EFFECTIVE_FAILURES and not self._may_be_too_high,
             shots=self.shots,
             covered_weights=self.covered_weights,
+            covered_pairs=self.covered_pairs,
+            covered_strings=self.covered_strings,
         )

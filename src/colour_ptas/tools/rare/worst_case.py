@@ -15,10 +15,12 @@ from colour_ptas.methods.dp.units import typical_weight
 from colour_ptas.model.error_lines import circuit_dem
 from colour_ptas.model.tally import total_weights
 from colour_ptas.runtime.portable_math import log
+from colour_ptas.tools.decoders.arguments import checked_shot_count, random_stream
 from colour_ptas.tools.rare.class_weights import ClassWeights
-from colour_ptas.tools.rare.experiment import Bits, Experiment, Source, checked_shot_count, random_stream
+from colour_ptas.tools.rare.components import class_solvers
+from colour_ptas.tools.rare.experiment import Bits, Experiment, Source
 from colour_ptas.tools.rare.explanation import explain_errors
-from colour_ptas.tools.rare.light_failures import covered_weights, find_light_failures
+from colour_ptas.tools.rare.guard import Guard
 from colour_ptas.tools.rare.proposals import Proposals
 
 SEARCH_SHOTS = 300_000
@@ -87,11 +89,11 @@ def find_worst_case(
 ) -> WorstCase:
     """Search for the lightest errors that a decoder gets wrong, and for its furthest miss of the minimum.
 
-    It first decodes the same single errors and pairs as `estimate_failure_rate`.
+    It first decodes the same light errors as `estimate_failure_rate`.
 
     Args:
-        model: As for `estimate_failure_rate`.
-        decoder: Likewise. Only its predictions are needed, and no correction.
+        model: A stim circuit or detector error model, whose exact DP over all logical classes must fit.
+        decoder: As for `estimate_failure_rate`. Only its predictions are needed, and no correction.
         shots: About how many syndromes the decoder is given after those.
         seed: Makes the result repeatable, if the decoder is.
 
@@ -118,8 +120,8 @@ class WorstCaseSearch:
     """``worst`` holds the worst found so far, or None before any failure."""
 
     def __init__(self, experiment: Experiment) -> None:
+        model, self._solvers = experiment.model, class_solvers(experiment.model)
         self._experiment, self._proposals = experiment, Proposals(experiment)
-        model = experiment.model
         self._weights, self._unit = model.weights, typical_weight(model.weights)[1]
         walks = np.arange(_WALKS)
         self._seeks_ratio = walks >= _WALKS // 2
@@ -134,9 +136,10 @@ class WorstCaseSearch:
     def run_round(self, rng: np.random.Generator) -> None:
         """Give the decoder `ROUND_SHOTS` error sets, and move each walk to the best of its own failures."""
         if not self.covered_weights:
-            self.covered_weights = covered_weights(self._experiment)
+            guard = Guard(self._experiment)
+            self.covered_weights = guard.coverage.covered_weights
             # Each failure costs a pass of the DP, and a poor decoder has very many.
-            if light := find_light_failures(self._experiment):
+            if light := guard.find_failures():
                 self._judge(light.lightest(ROUND_SHOTS))
         tried = np.concatenate([self._tries(rng), self._fresh(_FRESH, rng)])
         weight, predicted_weight = self._judge(tried)
@@ -192,10 +195,10 @@ class WorstCaseSearch:
     def _fresh(self, count: int, rng: np.random.Generator) -> Bits:
         """Parts of logicals, and some plain samples for a decoder that fails anywhere."""
         proposals = self._proposals
-        errors = proposals.draw(None, count, rng)
+        errors = proposals.draw(None, count, rng).errors
         if proposals.candidates:
             proposal = proposals.candidates[rng.integers(len(proposals.candidates))]
-            along = proposals.draw_logicals(proposal, count - count // 8, rng)
+            along = proposals.draw_logicals(proposal, count - count // 8, rng).errors
             errors[: len(along)] = along & (rng.random(along.shape) < proposals.shares(proposal))
         return rng.permutation(errors)
 
@@ -207,7 +210,7 @@ class WorstCaseSearch:
         failed = np.flatnonzero(experiment.is_wrong(predictions, tried))
         weight, predicted_weight = np.full(len(tried), np.inf), np.zeros(len(tried))
         if len(failed):
-            classes = ClassWeights(experiment.components, syndromes[failed], predictions[failed])
+            classes = ClassWeights(self._solvers, syndromes[failed], predictions[failed])
             weight[failed], predicted_weight[failed] = classes.wrong, classes.predicted
             heavy = np.flatnonzero(
                 total_weights(tried[failed], self._weights) > classes.wrong * (1 + _ROUNDING)

@@ -65,13 +65,13 @@ def log_ticks(axis: Any, limits: tuple[float, float]) -> None:
     axis.set_minor_formatter(ticker.NullFormatter())
 
 
-def legend(axes: Axes, entries: list[tuple[str, Style]]) -> None:
+def legend(axes: Axes, entries: list[tuple[str, Style]], *, below: bool = False) -> None:
     handles = [Line2D([], [], markersize=5, **style) for _, style in entries]
     key = axes.legend(
         handles,
         ["name"] * len(handles),  # set below, since Matplotlib may hide a label that starts with "_"
         loc="upper left",
-        bbox_to_anchor=(1, 1),
+        bbox_to_anchor=(0, -0.2) if below else (1, 1),
         frameon=False,
         fontsize="small",
         ncols=math.ceil(len(handles) / 12),

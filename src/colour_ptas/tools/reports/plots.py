@@ -11,6 +11,7 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 
+from colour_ptas.tools.reports.distance_plot import MAX_PROBABILITIES, draw_against_distance
 from colour_ptas.tools.reports.panels import (
     AS_TYPED,
     decoder_text,
@@ -29,7 +30,8 @@ from colour_ptas.tools.reports.rates import (
     timing_p,
 )
 from colour_ptas.tools.reports.styles import decoder_style
-from colour_ptas.tools.reports.table import TIME_MEANING, percent
+from colour_ptas.tools.reports.suppression import fit_suppression
+from colour_ptas.tools.reports.table import LAMBDA_NEEDS, TIME_MEANING, percent
 from colour_ptas.tools.reports.threshold import NoThreshold, fit_threshold
 
 MAX_PANELS = 120
@@ -37,14 +39,21 @@ MAX_CIRCUITS = 60  # without d and p, side by side
 _COLUMNS = 4
 _WIDTH, _COMPARISON_HEIGHT, _CURVES_HEIGHT = 12.0, 4.3, 2.7  # inches
 _DISTANCE_MARKERS = "osD^PXh*p"
+_UNRELIABLE = "Open, with ?: unreliable, since a few samples carry the sum."
 _KEYS = (  # for counted rates, and for weighted ones
     " Open triangles: no failure seen, 95% upper limit.",
-    " Dashed: importance sampling. Open, with ?: unreliable, since a few samples carry the sum.",
+    f" Dashed: importance sampling. {_UNRELIABLE}",
 )
 
 
-def report_figure(rates: Sequence[Rate], *, time_at: float | None = None, curves: bool = True) -> Figure:
-    """Draw a block for each noise. Without `curves`, a block has only its two comparisons."""
+def report_figure(
+    rates: Sequence[Rate],
+    *,
+    time_at: float | None = None,
+    curves: bool = True,
+    target_rate: float | None = None,
+) -> Figure:
+    """Draw a block for each noise. Without `curves`, it has no panel for each decoder."""
     placed, unplaced = split_unplaced(rates)
     circuits = list(dict.fromkeys(rate.noise for rate in unplaced))
     if len(circuits) > MAX_CIRCUITS:
@@ -56,10 +65,13 @@ def report_figure(rates: Sequence[Rate], *, time_at: float | None = None, curves
     if (panels := sum(counts) + 2 * len(noises)) > MAX_PANELS:
         raise ValueError(f"The plot would have {panels} panels; the limit is {MAX_PANELS}. Report on less.")
     heights = []
-    for count in counts:
+    fits = {noise: fit_suppression(group) for noise, group in noises.items()}
+    for count, (noise, group) in zip(counts, noises.items(), strict=True):
         heights.append(_COMPARISON_HEIGHT)
         if curves:
             heights.append(_CURVES_HEIGHT * math.ceil(count / _COLUMNS))
+        if fits[noise]:
+            heights.append(_distance_height(group, target_rate))
     if unplaced:
         heights.append(_COMPARISON_HEIGHT + _CURVES_HEIGHT)  # the names need room
     figure = Figure(figsize=(_WIDTH, sum(heights) + 0.3), layout="constrained")
@@ -68,11 +80,43 @@ def report_figure(rates: Sequence[Rate], *, time_at: float | None = None, curves
         _compare(next(bands), noise, group, time_at)
         if curves:
             _draw_curves(next(bands), group)
+        if fits[noise]:
+            draw_against_distance(next(bands), group, fits[noise], target_rate)
     if unplaced:
         _compare_circuits(next(bands), circuits, unplaced)
     keys = "".join(key for key, kind in zip(_KEYS, split_weighted(rates), strict=True) if kind)
     figure.supxlabel(f"Bars: 68% intervals.{keys}", fontsize="small", color="0.3")
     return figure
+
+
+def lambda_figure(rates: Sequence[Rate], target_rate: float | None) -> Figure:
+    """Draw only the rates against the distance."""
+    noises = sinter.group_by(split_unplaced(rates)[0], key=lambda rate: rate.noise)
+    fits = {noise: own for noise, group in noises.items() if (own := fit_suppression(group))}
+    if not 0 < len(fits) <= MAX_PANELS // MAX_PROBABILITIES:
+        raise ValueError(
+            f"{len(fits)} noises have a Lambda, and the plot takes 1 to {MAX_PANELS // MAX_PROBABILITIES}. "
+            + LAMBDA_NEEDS
+        )
+    heights = [_distance_height(noises[noise], target_rate) + 1 for noise in fits]
+    figure = Figure(figsize=(_WIDTH, sum(heights) + 0.3), layout="constrained")
+    bands = figure.subfigures(len(heights), 1, height_ratios=heights, squeeze=False).flat
+    for band, (noise, own) in zip(bands, fits.items(), strict=True):
+        band.suptitle(f"{shortened(noise, 90)} noise", fontweight="bold", **AS_TYPED)
+        draw_against_distance(band, noises[noise], own, target_rate)
+    figure.supxlabel(
+        f"Bars: 68% intervals. Lines: fits, dotted where extrapolated. {_UNRELIABLE}",
+        fontsize="small",
+        color="0.3",
+    )
+    return figure
+
+
+def _distance_height(rates: list[Rate], target_rate: float | None) -> float:
+    """The legend lies below, with one line for each decoder, or two with a target."""
+    return (
+        _CURVES_HEIGHT + 0.3 + min(len({rate.decoder for rate in rates}), 12) * (0.36 if target_rate else 0.2)
+    )
 
 
 def _compare(band: SubFigure, noise: str, rates: list[Rate], time_at: float | None) -> None:

@@ -20,10 +20,12 @@ from colour_ptas.tools.reports.rates import (
     split_weighted,
     timing_p,
 )
+from colour_ptas.tools.reports.suppression import Suppression, fit_suppression
 from colour_ptas.tools.reports.threshold import NoThreshold, Threshold, fit_threshold
 from colour_ptas.tools.results.records import Case, WorstCaseRecord
 
 TIME_MEANING = "sampling and decoding, without set-up"
+LAMBDA_NEEDS = "Lambda needs reliable rates at three distances, at one p below the threshold."
 _RATE_KEY = "+- one standard error; < is a 95% limit, with none seen"
 _WEIGHTED_KEY = "+- one standard error; ? is UNRELIABLE: a few samples carry the sum"
 _UNCOVERED_NOTE = (
@@ -32,7 +34,7 @@ _UNCOVERED_NOTE = (
 )
 
 
-def report_text(rates: Sequence[Rate], time_at: float | None = None) -> str:
+def report_text(rates: Sequence[Rate], time_at: float | None = None, target_rate: float | None = None) -> str:
     sections: list[str] = []
     placed, unplaced = split_unplaced(rates)
     for noise, group in sinter.group_by(placed, key=lambda rate: rate.noise).items():
@@ -46,6 +48,7 @@ def report_text(rates: Sequence[Rate], time_at: float | None = None) -> str:
                 f"Thresholds, {name} (+- one standard error, statistical only{source})",
                 _thresholds(sinter.group_by(counted, key=lambda rate: rate.decoder)),
             ]
+        sections += _lambda_section(group, name, target_rate)
     if unplaced:
         name = "circuits without d and p"
         sections += [
@@ -98,6 +101,11 @@ def _rate_sections(rates: list[Rate], name: str) -> Iterator[str]:
     if weighted:
         yield f"Failures per {rates[0].unit} by importance sampling, {name} ({_WEIGHTED_KEY})"
         yield _pivot(weighted, list(map(_weighted_cell, weighted)))
+        if any(rate.estimate.covered_pairs for rate in weighted):
+            yield f"Light errors decoded, {name} (pairs of errors; errors made of short strings)"
+            yield _pivot(
+                weighted, [f" {r.estimate.covered_pairs:,}; {r.estimate.covered_strings:,}" for r in weighted]
+            )
         yield from _coverage_section(weighted, [rate.estimate.covered_weights for rate in weighted], name)
 
 
@@ -115,10 +123,45 @@ def _coverage_section(
         yield _UNCOVERED_NOTE
 
 
+def _lambda_section(rates: list[Rate], name: str, target_rate: float | None) -> Iterator[str]:
+    if not (fits := fit_suppression(rates)):
+        if target_rate:
+            yield f"No distance for {target_rate:g}, {name}:\n  {LAMBDA_NEEDS}"
+        return
+    yield f"Lambda, {name} (the fall from d to d + 2, +- one standard error; from reliable rates only)"
+    rows = [["decoder", "p", "Lambda", "chi^2/dof", "d fitted"]]
+    rows[0] += [f"d for {target_rate:g}", "6.6.6 qubits", ""] if target_rate else [""]
+    for fit in fits:
+        rows.append(
+            [printable(fit.decoder), repr(fit.p), factor_text(fit), f"{fit.chi_squared:.1f}/{fit.dof}"]
+        )
+        rows[-1].append(f"{fit.distances[0]} to {fit.distances[-1]}")
+        notes = ["POOR FIT"] * fit.is_poor
+        if target_rate:
+            need = fit.need(target_rate)
+            rows[-1] += [
+                f"{need.distance}" + f" ({need.low} to {need.high})" * (need.low < need.high),
+                f"{need.qubits:,}",
+            ]
+            notes += ["extrapolated"] * need.is_extrapolated
+        rows[-1].append(", ".join(notes))
+    yield aligned(rows)
+
+
+def factor_text(fit: Suppression, sign: str = "+-") -> str:
+    """Give the error two digits, and the value as many places."""
+    places = min(max(1 - math.floor(math.log10(fit.error)), 0), 6)
+    return (
+        f"{fit.factor:.{places}f} {sign} {fit.error:.{places}f}"
+        if fit.factor < 1e6
+        else f"{fit.factor:.2e} {sign} {fit.error:.0e}"
+    )
+
+
 def _time_section(rates: list[Rate], name: str) -> Iterator[str]:
     if rates:
         yield f"Microseconds per shot, {name} ({TIME_MEANING})"
-        yield _pivot(rates, [_time_cell(rate) for rate in rates])
+        yield _pivot(rates, [f" {time_text(rate.seconds_per_shot)}" for rate in rates])
 
 
 def printable(text: str) -> str:
@@ -162,11 +205,12 @@ def _ratio_cell(case: Case | None) -> str:
     return " inf" if case.value == math.inf else f" {math.floor(1000 * case.value + 1e-9) / 1000:.3f}"
 
 
-def _time_cell(rate: Rate) -> str:
-    time = float(f"{1e6 * rate.seconds_per_shot:.3g}")
+def time_text(seconds: float) -> str:
+    """Give three digits, in microseconds."""
+    time = float(f"{1e6 * seconds:.3g}")
     if not time:
-        return " too short"
-    return f" {time:,.0f}" if time >= 100 else f" {time:#.3g}"
+        return "too short"
+    return f"{time:,.0f}" if time >= 100 else f"{time:#.3g}"
 
 
 def _pivot(rates: Sequence[Rate | GridPoint], cells: Sequence[str]) -> str:

@@ -12,6 +12,7 @@ from colour_ptas.tools.results.formats import Format, Header, Unfinished, quote
 
 FORMAT_NAME, VERSION = "colour-ptas rare failures", 1
 HEADER = json.dumps({"format": FORMAT_NAME, "version": VERSION})
+_COUNTS_COVERED = "covered_pairs", "covered_strings"  # Earlier releases wrote neither.
 
 
 @dataclasses.dataclass(frozen=True)
@@ -98,6 +99,7 @@ def format_record(record: AnyRecord) -> str:
         }
     if not found["covered_weights"]:
         found = {name: found[name] for name in found if name not in ("covered_weights", "light_failures")}
+    found = {name: found[name] for name in found if found[name] or name not in _COUNTS_COVERED}
     return json.dumps(fields | found) + "\n"
 
 
@@ -165,7 +167,8 @@ def _read_record(line: str) -> AnyRecord:
     )
     total, norm, unseen = (_number(fields, name) for name in ("weight_sum", "weight_norm", "unseen_norm"))
     light = _field(fields, "light_failures", "a count", _is_count) if covered else 0
-    tally = Tally(shots, failures, total, norm, unseen, covered, light)
+    counts = (_field(fields, name, "a count", _is_count) if name in fields else 0 for name in _COUNTS_COVERED)
+    tally = Tally(shots, failures, total, norm, unseen, covered, light, 0, *counts)
     slack = 1 + 1e-9
     if not tally.weight_norm / slack <= tally.weight_sum <= tally.weight_norm * math.sqrt(failures) * slack:
         raise ValueError(f"No {failures} weights have this weight_sum and weight_norm.")

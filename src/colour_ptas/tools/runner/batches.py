@@ -31,6 +31,14 @@ class Setback(NamedTuple):
     reason: str
     refused: bool  # the decoder turned the model down, as opposed to breaking
 
+    @classmethod
+    def of(cls, error: BaseException, *, in_set_up: bool) -> "Setback":
+        """A panic in Rust is no `Exception`, so callers catch everything. Ctrl-C is raised again."""
+        if isinstance(error, KeyboardInterrupt):
+            raise error
+        refused = in_set_up and isinstance(error, ValueError)
+        return cls(" ".join((str(error) if refused else describe_error(error)).split())[:600], refused)
+
 
 class Outcome(NamedTuple):
     """What comes back. A batch that met a setback keeps its earlier steps. One that was lost has neither."""
@@ -55,12 +63,8 @@ def run_batch(assignment: Assignment, keep: int) -> Outcome:
         for total in steps:  # noqa: B007
             if time.monotonic() >= deadline:
                 break
-    except KeyboardInterrupt:
-        raise
-    except BaseException as error:  # A panic in Rust is no `Exception`.
-        refused = compiled is None and isinstance(error, ValueError)
-        reason = str(error) if refused else describe_error(error)
-        return Outcome(total, Setback(" ".join(reason.split())[:600], refused))
+    except BaseException as error:
+        return Outcome(total, Setback.of(error, in_set_up=compiled is None))
     with _lock:
         _spare.append((key, compiled))
         del _spare[:-keep]

@@ -17,6 +17,7 @@ class ProgressBar:
         self._points = points
         self._shares: dict[str, float] = {}
         self._shots: dict[str, int] = {}
+        self._jobs: dict[str, Job] = {}
         self._start = self._next_show = time.monotonic()
         self._quiet = quiet
         self._bar = None
@@ -26,6 +27,8 @@ class ProgressBar:
 
     def update(self, job: Job | None) -> None:
         """Take note of a job that has changed, if there is one, and show the whole if it is time."""
+        if job:
+            self._jobs[job.key] = job
         if job and (total := job.total):
             share = max(total.shots / job.quota.shots, total.errors / job.quota.errors)
             # Effective failures can fall, but the bar does not go back.
@@ -43,6 +46,8 @@ class ProgressBar:
         done = sum(share == 1 for share in self._shares.values())
         elapsed = tqdm.tqdm.format_interval(now - self._start)
         text = f"{done} of {self._points} points, {sum(self._shots.values()):,} shots, {elapsed}"
+        if phases := dict.fromkeys(job.phase for job in self._jobs.values() if job.running):
+            text += f"; {', '.join(phases)}"
         if self._bar is None:
             print(text, file=sys.stderr, flush=True)
         else:

@@ -15,15 +15,15 @@ from colour_ptas.tools.decoders.checked import AnyDecoder
 from colour_ptas.tools.points.grid import Quota
 from colour_ptas.tools.points.task_ids import id_to_resume, rare_ids
 from colour_ptas.tools.rare.experiment import Experiment
-from colour_ptas.tools.rare.pilot import choose_mixture
+from colour_ptas.tools.rare.pilot import Pilot
 from colour_ptas.tools.rare.sampler import ImportanceSampler, Mixture
 from colour_ptas.tools.rare.tally import Tally
 from colour_ptas.tools.rare.worst_case import ROUND_SHOTS, WorstCaseSearch
 from colour_ptas.tools.results.records import RECORDS, Case, EstimateRecord, Record, WorstCaseRecord
-from colour_ptas.tools.runner.job import Job
+from colour_ptas.tools.runner.job import StoredJob
 
 
-class RareJob(Job):
+class RareJob(StoredJob):
     """A batch sends back the fields of its record, from ``seconds`` on."""
 
     record_type: ClassVar[type[Record]]
@@ -48,12 +48,20 @@ class RareJob(Job):
 class EstimateJob(RareJob):
     """One worker runs the pilot, and then any number share its mixture."""
 
-    record_type = EstimateRecord
-    _mixture: Mixture | None = None
+    record_type, kind = EstimateRecord, EstimateRecord.kind
+    first_batch_shots = 2**11
+
+    @functools.cached_property
+    def _pilot(self) -> Pilot:
+        return Pilot(self.left.shots, self.left.errors)
+
+    @property
+    def phase(self) -> str:
+        return self._pilot.phase if self._has_run and self._pilot.phase else super().phase
 
     @property
     def is_open(self) -> bool:
-        awaits_pilot = self._mixture is None and self.running > 0
+        awaits_pilot = self.running > 0 and bool(self._pilot.phase)
         return super().is_open and not awaits_pilot
 
     @staticmethod
@@ -61,14 +69,14 @@ class EstimateJob(RareJob):
         return ImportanceSampler(Experiment(task.circuit, decoder))
 
     def _work(self, share: Quota) -> tuple[Callable[[Any], Iterator[Any]], int]:
-        if self._mixture is None:
-            return functools.partial(_run_pilot, self.left.shots), 0
+        if self._pilot.phase:
+            return functools.partial(_advance, self._pilot), 0
         earlier_shots = self._promised_shots + (self.total.tally.shots if self.total else 0)
-        return functools.partial(_sample, self._mixture, share.shots, earlier_shots), share.shots
+        return functools.partial(_sample, self._pilot.mixture, share.shots, earlier_shots), share.shots
 
     def _row(self, total: Any) -> Record | None:
-        if self._mixture is None:  # This is the pilot's result, which stays out of the estimate.
-            self._mixture = total
+        if isinstance(total, Pilot):  # Its samples stay out of the estimate.
+            self._pilot = total
             return None
         return super()._row(total)
 
@@ -76,7 +84,7 @@ class EstimateJob(RareJob):
 class WorstCaseJob(RareJob):
     """Each worker has a search of its own, which goes on from batch to batch."""
 
-    record_type = WorstCaseRecord
+    record_type, kind = WorstCaseRecord, WorstCaseRecord.kind
 
     @staticmethod
     def set_up(decoder: AnyDecoder, task: sinter.Task) -> WorstCaseSearch:
@@ -86,8 +94,9 @@ class WorstCaseJob(RareJob):
         return functools.partial(_search, share.shots), share.shots
 
 
-def _run_pilot(shots: int, sampler: ImportanceSampler) -> Iterator[Mixture]:
-    yield choose_mixture(sampler, shots, np.random.default_rng())
+def _advance(pilot: Pilot, sampler: ImportanceSampler) -> Iterator[Pilot]:
+    while pilot.phase:
+        yield (pilot := pilot.advanced(sampler, np.random.default_rng()))
 
 
 def _sample(

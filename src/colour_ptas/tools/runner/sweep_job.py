@@ -12,10 +12,10 @@ from colour_ptas.tools.decoders.sampling import SMALLEST_CALL, TaskSampler
 from colour_ptas.tools.points.grid import Quota
 from colour_ptas.tools.points.task_ids import id_to_resume, sweep_ids
 from colour_ptas.tools.results.rows import SINTER_CSV
-from colour_ptas.tools.runner.job import Job
+from colour_ptas.tools.runner.job import StoredJob
 
 
-class SweepJob(Job):
+class SweepJob(StoredJob):
     file_format = SINTER_CSV
     first_batch_shots = LARGEST_CALL
     step_shots = SMALLEST_CALL

@@ -1,0 +1,62 @@
+"""The rate against the distance, with a panel for each p and the fits of Lambda."""
+
+import math
+from collections.abc import Sequence
+
+import sinter
+from matplotlib import ticker
+from matplotlib.axes import Axes
+from matplotlib.figure import SubFigure
+
+from colour_ptas.tools.reports.panels import decoder_text, draw_rates, legend, rate_axis
+from colour_ptas.tools.reports.rates import Rate
+from colour_ptas.tools.reports.styles import decoder_style
+from colour_ptas.tools.reports.suppression import Suppression
+from colour_ptas.tools.reports.table import factor_text
+
+MAX_PROBABILITIES = 3
+
+
+def draw_against_distance(
+    band: SubFigure, rates: Sequence[Rate], fits: Sequence[Suppression], target_rate: float | None
+) -> None:
+    """Draw the lowest values of p that have a fit."""
+    probabilities = sorted({fit.p for fit in fits})[:MAX_PROBABILITIES]
+    by_point = {(fit.decoder, fit.p): fit for fit in fits}
+    for axes, p in zip(band.subplots(1, len(probabilities), squeeze=False)[0], probabilities, strict=True):
+        entries = []
+        curves = sinter.group_by([rate for rate in rates if rate.p == p], key=lambda rate: rate.decoder)
+        for decoder, own in curves.items():
+            style, fit = decoder_style(decoder), by_point.get((decoder, p))
+            draw_rates(axes, own, lambda rate: rate.distance, style | ({"linestyle": "none"} if fit else {}))
+            if fit:
+                _draw_line(axes, fit, target_rate, style["color"])
+            entries.append((f"{decoder_text(decoder)}: {_summary(fit, target_rate)}", style))
+        if target_rate:
+            axes.axhline(target_rate, color="0.4", linewidth=0.7, zorder=1)
+        axes.set_title(f"p = {p:g}", fontsize="medium")
+        axes.set_xlabel("distance d")
+        axes.set_ylabel(f"failures per {rates[0].unit}")
+        axes.xaxis.set_major_locator(ticker.MaxNLocator(7, integer=True))
+        rate_axis(axes)
+        legend(axes, entries, below=True)
+
+
+def _draw_line(axes: Axes, fit: Suppression, target_rate: float | None, colour: str) -> None:
+    """The line is solid among the fitted distances, and dotted from there to the target."""
+    ends = fit.distances[0], fit.distances[-1]
+    axes.plot(ends, list(map(fit.rate_at, ends)), color=colour, linewidth=1)
+    if target_rate and (needed := fit.need(target_rate).distance) > ends[1]:
+        further = ends[1], min(needed, math.ceil(2.5 * ends[1]))
+        axes.plot(further, list(map(fit.rate_at, further)), ":", color=colour, linewidth=1)
+
+
+def _summary(fit: Suppression | None, target_rate: float | None) -> str:
+    if fit is None:
+        return "no fit"
+    text = f"Λ = {factor_text(fit, '±')}" + " (poor fit)" * fit.is_poor
+    if target_rate:
+        need = fit.need(target_rate)
+        text += f"\n{target_rate:g} at d = {need.distance}, {need.qubits:,} qubits"
+        text += " (extrapolated)" * need.is_extrapolated
+    return text
