@@ -22,13 +22,13 @@ def estimate_failure_rate(
 ) -> FailureRate:
     """Estimate how often a decoder fails, even where that is far too rare to sample plainly.
 
-    It first decodes every single error, and every pair of the 1,000 likeliest: at most 499,500 pairs, which
-    `shots` does not count. Then it draws errors that hold one of the failures among those, or lie partly
+    It first decodes every single error, many pairs and some short strings, which `shots` does not count and
+    the result lists. Then it draws errors that hold one of the failures among those, or lie partly
     along a logical operator. It weighs each failure by its true probability over its chance of being drawn.
     Samples are independent, and each has the true rate as its mean.
 
     Args:
-        model: A stim circuit or detector error model, whose exact DP over all logical classes must fit.
+        model: A stim circuit or detector error model: a planar colour code, or any whose exact DP fits.
             A shot fails if any observable is predicted wrongly.
         decoder: One of our sinter names, an installed peer's, one of sinter's own such as ``pymatching``,
             or a `sinter.Decoder`.
