@@ -1,12 +1,13 @@
-"""Measure what the paper's restriction costs: weight and failure rate against M and the number of offsets.
+"""Measure the paper's scheme, on seeded shots.
 
-Every setting decodes the same seeded bit-flip shots. Nothing is timed.
+``restriction`` gives weight and failure rate against M and the number of offsets. ``scaling`` gives work,
+time and memory against the distance, and checks every answer against ``ptas``.
 """
 
 import argparse
-import pathlib
 
 import numpy as np
+import portals_scaling
 import scipy.stats
 from harness import PICTURES, RESULTS, read_csv, write_csv
 from matplotlib.figure import Figure
@@ -100,19 +101,23 @@ def plot(rows: list[dict[str, str]]) -> Figure:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", choices=["restriction", "scaling"])
     parser.add_argument("--distance", type=int, default=25)
     parser.add_argument("--p", type=float, default=0.08)
     parser.add_argument("--shots", type=int, default=10_000)
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--csv", type=pathlib.Path, default=RESULTS / "portals.csv")
-    parser.add_argument("--plot", type=pathlib.Path, default=PICTURES / "portals.png")
     parser.add_argument("--plot-only", action="store_true", help="draw the CSV that is already there")
     args = parser.parse_args()
     if args.shots < 1 or not 0 < args.p < 0.5:
         parser.error("--shots must be positive, and --p between 0 and 0.5")
-    if not args.plot_only:
-        write_csv(args.csv, measure(args.distance, args.p, args.shots, args.seed))
-    plot(read_csv(args.csv)).savefig(args.plot, dpi=90)
+    parts = {
+        "restriction": ("portals", lambda: measure(args.distance, args.p, args.shots, args.seed), plot),
+        "scaling": ("portals-scaling", portals_scaling.measure_all, portals_scaling.plot),
+    }
+    for name, rows, draw in [parts[args.only]] if args.only else parts.values():
+        if not args.plot_only:
+            write_csv(RESULTS / f"{name}.csv", rows())
+        draw(read_csv(RESULTS / f"{name}.csv")).savefig(PICTURES / f"{name}.png", dpi=90)
 
 
 if __name__ == "__main__":

@@ -117,6 +117,9 @@ run_lambda() {
     local out=benchmarks/results/lambda.jsonl
     colour-ptas estimate --out "$out" --distances 7 11 15 21 31 41 51 --probabilities 0.01 0.03 \
         --decoders ptas chromobius restriction --max_errors 100 --max_shots 6e4 "${flags[@]}" >/dev/null
+    # Matching decoders converge slowly, so they get more samples where that can make a rate reliable.
+    colour-ptas estimate --out "$out" --distances 15 21 --probabilities 0.01 \
+        --decoders chromobius restriction --max_errors 100 --max_shots 1e6 "${flags[@]}" >/dev/null
     colour-ptas report "$out" --target_rate 1e-12 --only_lambda --out docs/pictures/lambda.png >"${out%.jsonl}.txt"
 }
 

@@ -86,8 +86,8 @@ class Decoder:
             dem: The model. Its coordinates and ``^`` separators are ignored.
             epsilon: A shot is proved when its weight is within ``1 + epsilon`` of its lower bound. Where
                 the exact DP fits, the answer is the minimum whatever this is.
-            portals: Run the paper's scheme with this M, a power of two. Needs an equal-weight 6.6.6
-                triangle.
+            portals: Run the paper's scheme with this M, a power of two. Needs a 6.6.6 triangle with equal
+                weights, as under bit flips or depolarising noise.
             offsets: With ``portals``, how many offsets of the rhombus tree to try, or ``"all"``.
             strict: Never return an unproved shot. The last resort is an integer program, whose time is
                 not bounded.

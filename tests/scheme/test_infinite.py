@@ -82,7 +82,7 @@ def test_no_defects_need_no_faces(nothing):
         (np.array([(0, 0), (2**64 - 1, 0)], dtype=np.uint64), r"2\^60"),
         ([(-(2**60), -(2**60)), (2**60, 2**60)], "too spread out"),
         ([(0, 0), (3 * 10**9, 0)], "too spread out"),
-        ([(0, 0), (30, 30)], "too spread out.*does not fit"),
+        ([(0, 0), (75, 75)], "too spread out.*does not fit"),
     ],
 )
 def test_bad_defects_are_refused(defects, message):

@@ -12,12 +12,12 @@ import sinter
 from colour_ptas import Decoder, code_capacity_circuit, sinter_decoders
 from colour_ptas.methods.dp.plan import MAX_ADDITIONS
 from colour_ptas.model.triangle import face_nodes, triangle
-from colour_ptas.scheme import search
+from colour_ptas.scheme import planning, search
 from colour_ptas.scheme.faces import positions
 from colour_ptas.scheme.fixing import fix_error_set
 from colour_ptas.scheme.offsets import first_offsets
 from colour_ptas.scheme.parameters import paper_factor
-from colour_ptas.scheme.reach import reach
+from colour_ptas.scheme.planning import annealed_plan
 from colour_ptas.scheme.reduced import reduced_syndrome
 from colour_ptas.scheme.restricted import Domain, RestrictedProblem
 from colour_ptas.scheme.search import OffsetSearch
@@ -87,8 +87,9 @@ def test_the_papers_order_and_the_tuned_order_give_one_weight(distance, portals)
         problem = RestrictedProblem.at(domain, tree)
         papers, tuned = problem.paper_plan(tree), problem.tuned_plan(effort=0)
         assert not np.array_equal(papers.tree, tuned.tree)
-        weights = [problem.solver(plan).portal_respecting(syndromes).sum(axis=1) for plan in (papers, tuned)]
-        assert np.array_equal(*weights)
+        plans = papers, tuned, annealed_plan(problem, papers.tree)
+        weights = [problem.solver(plan).portal_respecting(syndromes).sum(axis=1).tolist() for plan in plans]
+        assert weights[0] == weights[1] == weights[2]
 
 
 def test_the_papers_order_finishes_each_rhombus_before_it_leaves_it():
@@ -159,7 +160,8 @@ def test_the_search_keeps_the_lightest_answer_of_a_prefix_of_the_offsets(no_shor
     domain, syndromes = Domain.of_triangle(triangle(13)), shots_for(13, 0.1, 64)
     trees = [RhombusTree(domain.box, 1, offset) for offset in first_offsets(32, 4)]
     problems = [RestrictedProblem.at(domain, tree) for tree in trees]
-    each = [p.solver(p.tuned_plan(search._EFFORT)).solve(syndromes).sum(axis=1) for p in problems]
+    plans = [annealed_plan(p, p.paper_joins(tree)) for p, tree in zip(problems, trees, strict=True)]
+    each = [p.solver(plan).solve(syndromes).sum(axis=1) for p, plan in zip(problems, plans, strict=True)]
     for count in (1, 2, 4):
         found = OffsetSearch(domain, 1, count)
         assert np.array_equal(found.solve(syndromes).sum(axis=1), np.min(each[:count], axis=0))
@@ -222,40 +224,50 @@ def test_a_defect_on_an_idle_detector_names_its_shot():
 
 def test_models_outside_the_proof_are_refused():
     checks = triangle(5).check_matrix
-    with pytest.raises(ValueError, match="Y errors"):
-        Decoder.from_stim_circuit(code_capacity_circuit(5, 0.1, noise="depolarising"), portals=1)
+    with pytest.raises(ValueError, match="weights range"):
+        Decoder.from_stim_circuit(code_capacity_circuit(5, 0.1, noise="depolarising", bias=2), portals=1)
+    with pytest.raises(ValueError, match=r"only some .* have Y errors"):
+        Decoder.from_check_matrix(np.kron([[1, 0, 1], [0, 1, 1]], checks.toarray())[:, :-1], portals=1)
     with pytest.raises(ValueError, match=r"equal weights.*from 1 to 1\.000001"):
         Decoder.from_check_matrix(checks, weights=[1] * 18 + [1.000001], portals=1)
     with pytest.raises(ValueError, match="no such triangle"):
         Decoder.from_check_matrix(checks[:, :-1], portals=1)
     with pytest.raises(ValueError, match="power of two"):
         Decoder.from_check_matrix(checks, portals=3)
-    for distance in (63, 65):
-        with pytest.raises(ValueError, match=f"distance {distance}.*does not fit"):
-            Decoder.from_check_matrix(triangle(distance).check_matrix, portals=64)
+    with pytest.raises(ValueError, match=r"distance 63.*best plan has a table of 2\^\d+ entries"):
+        Decoder.from_check_matrix(triangle(63).check_matrix, portals=64)
 
 
 @pytest.mark.parametrize(
-    ("distance", "portals", "offsets"),
-    [(65, 1, 1), (63, 1, 2), (51, 1, 16), (51, 1, "all"), (39, 2, 16), (37, 4, 16)],
+    ("distance", "portals", "offsets", "cause"),
+    [(81, 64, 1, "paper's tree"), (151, 16, 2, "paper's tree"), (211, 1, 1, "32,768 faces")],
 )
-def test_a_code_past_the_reach_is_refused_before_any_planning(distance, portals, offsets, monkeypatch):
-    monkeypatch.delattr(RestrictedProblem, "tuned_plan")
-    with pytest.raises(ValueError, match=f"at distance {distance}.*does not fit past distance"):
+def test_a_hopeless_code_is_refused_before_any_search(distance, portals, offsets, cause, monkeypatch):
+    monkeypatch.delattr(planning, "anneal")
+    with pytest.raises(ValueError, match=f"at distance {distance}.*{cause}"):
         Decoder.from_check_matrix(triangle(distance).check_matrix, portals=portals, offsets=offsets)
 
 
-def test_the_offset_that_sets_the_reach_of_ptas_m1_fits_there():
-    domain = Domain.of_triangle(triangle(reach(1, 16)))
-    *_, offset = first_offsets(domain.box.side, 15)
-    plan = RestrictedProblem.at(domain, RhombusTree(domain.box, 1, offset)).tuned_plan(search._EFFORT)
-    assert MAX_ADDITIONS / 16 < plan.additions <= MAX_ADDITIONS
+def test_past_the_limits_of_the_exact_dp_the_scheme_runs_and_keeps_few_of_its_tables():
+    code, syndromes = triangle(71), shots_for(71, 0.05, 4)
+    domain = Domain.of_triangle(code)
+    tree = RhombusTree(domain.box, 1, *first_offsets(domain.box.side, 1))
+    problem = RestrictedProblem.at(domain, tree)
+    solver = problem.solver(plan := annealed_plan(problem, problem.paper_joins(tree)))
+    assert plan.additions > MAX_ADDITIONS and solver.dp.table_bytes < plan.table_bytes / 2
+    found, lightest = (
+        solver.solve(syndromes),
+        Decoder.from_check_matrix(code.check_matrix).solve_batch(syndromes),
+    )
+    assert np.array_equal(syndromes_of(code.check_matrix, found), syndromes)
+    fixed = [len(fix_error_set(tree, code.faces[best])) for best in lightest.errors]
+    assert (lightest.lower_bound <= found.sum(axis=1)).all() and (found.sum(axis=1) <= fixed).all()
 
 
 def test_describe_states_the_guarantee():
     assert "exact minimum" in decoder_for(19, portals=64, offsets=1).describe()
     assert "8 of the 4,096 offsets" in (text := decoder_for(19, portals=1, offsets=8).describe())
-    assert "times the minimum" in text
+    assert "times the minimum" in text and "additions a shot" in text and "MB of tables" in text
 
 
 @pytest.mark.parametrize("portals", [1, 2, 4])
@@ -266,6 +278,6 @@ def test_sinter_names_run_the_scheme(portals):
         dem=dem, dets=shots, decoder=name, custom_decoders=sinter_decoders()
     )
     assert np.array_equal(predicted, Decoder.from_stim_circuit(circuit, portals=portals).decode_batch(shots))
-    unequal = code_capacity_circuit(3, 0.1, noise="depolarising").detector_error_model()
+    unequal = code_capacity_circuit(3, 0.1, noise="depolarising", bias=2).detector_error_model()
     with pytest.raises(ValueError, match="paper's proof"):
         sinter_decoders()[name].compile_decoder_for_dem(dem=unequal)

@@ -25,6 +25,10 @@ class Steps(NamedTuple):
     """(min, +) on 16-bit integers, for rounded weights. Sums stop at 65535. See `rounding`."""
 
 
+class NarrowSteps(NamedTuple):
+    """`Steps` in entries of `NARROW_BYTES`, for tables that would not fit in memory at full width."""
+
+
 class Weights(NamedTuple):
     """(min, +) on doubles."""
 
@@ -51,11 +55,14 @@ class Singles(NamedTuple):
     """No semiring, but lanes of single-precision floats, for `load`. See `singles`."""
 
 
-Semiring = Counts | Steps | Weights | Probabilities | Surprisals | SoftMin
+NARROW_BYTES = 16
+
+Semiring = Counts | Steps | NarrowSteps | Weights | Probabilities | Surprisals | SoftMin
 
 _DTYPES = {
     Counts: "u1",
     Steps: "u2",
+    NarrowSteps: "u2",
     Weights: "f8",
     Probabilities: "f8",
     Surprisals: "f8",
@@ -70,11 +77,11 @@ def lane_dtype(semiring: Semiring) -> np.dtype:
 
 
 class Vector(types.Type):
-    def __init__(self, dtype: np.dtype) -> None:
+    def __init__(self, dtype: np.dtype, size: int = VECTOR_BYTES) -> None:
         floats = {4: ir.FloatType(), 8: ir.DoubleType()}
         element = floats[dtype.itemsize] if dtype.kind == "f" else ir.IntType(8 * dtype.itemsize)
-        self.llvm = ir.VectorType(element, VECTOR_BYTES // dtype.itemsize)
-        super().__init__(name=f"Vector({dtype})")
+        self.llvm, self.size = ir.VectorType(element, size // dtype.itemsize), size
+        super().__init__(name=f"Vector({dtype}, {size})")
 
 
 @register_model(Vector)
@@ -84,7 +91,8 @@ class _VectorModel(models.PrimitiveModel):
 
 
 def _vector_of(semiring: Any) -> Vector:
-    return Vector(np.dtype(_DTYPES[semiring.instance_class]))
+    kind = semiring.instance_class
+    return Vector(np.dtype(_DTYPES[kind]), NARROW_BYTES if kind is NarrowSteps else VECTOR_BYTES)
 
 
 def call_llvm(builder: Any, name: str, *vectors: Any) -> Any:
@@ -158,13 +166,20 @@ def row_address(array: NDArray, index: int) -> np.int64:
 
 
 @intrinsic
+def entry_bytes(_: Any, semiring: Any) -> Lowering:
+    """The size of an entry, as a constant."""
+    size = _vector_of(semiring).size
+    return types.int64(semiring), lambda context, *_: context.get_constant(types.int64, size)
+
+
+@intrinsic
 def load(_: Any, semiring: Any, address: Any) -> Lowering:
     """Read the aligned entry at an address."""
     vector = _vector_of(semiring)
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.load(
-            builder.inttoptr(args[1], vector.llvm.as_pointer()), align=VECTOR_BYTES, typ=vector.llvm
+            builder.inttoptr(args[1], vector.llvm.as_pointer()), align=vector.size, typ=vector.llvm
         )
 
     return vector(semiring, types.int64), lower
@@ -175,7 +190,7 @@ def store(_: Any, address: Any, vector: Any) -> Lowering:
     """Write the aligned entry at an address."""
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        builder.store(args[1], builder.inttoptr(args[0], vector.llvm.as_pointer()), align=VECTOR_BYTES)
+        builder.store(args[1], builder.inttoptr(args[0], vector.llvm.as_pointer()), align=vector.size)
 
     return types.none(types.int64, vector), lower
 
@@ -185,7 +200,7 @@ def times(_: Any, semiring: Any, a: Any, b: Any) -> Lowering:
     """Combine independent parts: add costs, or multiply probabilities."""
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        if semiring.instance_class in (Counts, Steps, SoftMin):
+        if semiring.instance_class in (Counts, Steps, NarrowSteps, SoftMin):
             return call_llvm(builder, "uadd.sat", *args[1:])
         return (builder.fmul if semiring.instance_class is Probabilities else builder.fadd)(*args[1:])
 

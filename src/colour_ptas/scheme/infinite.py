@@ -7,9 +7,9 @@ from colour_ptas.methods.dp.plan import TooWide
 from colour_ptas.model.triangle import node_colours
 from colour_ptas.scheme.faces import Nodes
 from colour_ptas.scheme.hexagon import Hexagon
-from colour_ptas.scheme.parameters import Offsets, check_offsets, check_portals, portals_for
+from colour_ptas.scheme.parameters import MAX_FACES, Offsets, check_offsets, check_portals, portals_for
 from colour_ptas.scheme.restricted import Domain
-from colour_ptas.scheme.search import MAX_FACES, OffsetSearch
+from colour_ptas.scheme.search import OffsetSearch
 
 MAX_COORDINATE = 2**60
 

@@ -6,6 +6,8 @@ from fractions import Fraction
 from typing import Literal
 
 TILE_SIDE = 4
+# The planner's memory grows as the square of this. It also keeps every count of errors within 16 bits.
+MAX_FACES = 2**15
 
 Offsets = int | Literal["all"]
 

@@ -63,9 +63,11 @@ def test_the_default_metadata_is_the_users_path_and_counts_reach_sinter():
 @pytest.mark.parametrize("digits", [16, 19])
 def test_a_refusal_names_its_file_however_many_digits_a_pickled_model_keeps(digits, monkeypatch, capfd):
     print_models_with(digits, monkeypatch)
-    # These have equal numbers of detectors, but the paper's scheme refuses only the one with Y errors.
+    # These have equal numbers of detectors, but the paper's scheme refuses the one with unequal weights.
     both = colour_ptas.code_capacity_circuit(3, 0.1, noise="depolarising")
-    both.to_file("both.stim")
+    stim.Circuit(str(both).replace("DEPOLARIZE1(0.1)", "PAULI_CHANNEL_1(0.1, 0.01, 0.1)")).to_file(
+        "both.stim"
+    )
     stim.Circuit(str(both).replace("DEPOLARIZE1", "X_ERROR")).to_file("flips.stim")
     line = refusal("collect", "--circuits", "flips.stim", "both.stim", "--decoders", "ptas-m1", *FLAGS)
     assert "error: both.stim: ptas-m1 cannot decode" in line

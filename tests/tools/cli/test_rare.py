@@ -6,12 +6,13 @@ import pytest
 import sinter
 
 from colour_ptas.circuits import code_capacity_circuit
+from colour_ptas.model.error_lines import circuit_dem
 from colour_ptas.tools.rare.tally import Tally
 from colour_ptas.tools.results.reader import read_results
 from colour_ptas.tools.results.records import HEADER, EstimateRecord, format_record
 
 from support.command_line import output, refusal, run
-from support.exact_rates import exact_rate, small_model
+from support.exact_rates import exact_rate
 
 ONE_WORKER = "--processes", 1, "--quiet"
 
@@ -26,24 +27,16 @@ def records(path):
 
 
 def test_estimates_resume_and_skip_what_a_decoder_refuses():
-    flags = [
-        "--distances",
-        "5",
-        "--probabilities",
-        "1e-4",
-        "--noise",
-        "depolarising",
-        "--decoders",
-        "restriction",
-        "ptas-m1",
-    ]
+    circuit = code_capacity_circuit(5, 1e-4, noise="depolarising", bias=2)
+    flags = ["--distances", 5, "--probabilities", 1e-4, "--noise", "depolarising", "--bias", 2]
+    flags += ["--decoders", "restriction", "ptas-m1"]
     for shots in (5000, 30_000, 30_000):
         result = run("estimate", *flags, "--max_shots", shots, "--max_errors", 10**9, *ONE_WORKER)
         assert result.status == 0
         assert "Skipped ptas-m1 at d=5" in result.err
         (record,) = records("estimate.jsonl")
         assert record.shots == shots
-    estimate, exact = record.tally.estimate(), exact_rate(small_model(5, 1e-4, "depolarising"), "restriction")
+    estimate, exact = record.tally.estimate(), exact_rate(circuit_dem(circuit), "restriction")
     assert abs(estimate.rate - exact) < 6 * estimate.standard_error < 0.5 * exact
     assert f"{estimate.rate:.2e}".encode() in result.out
 

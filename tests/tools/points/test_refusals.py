@@ -18,8 +18,7 @@ from support.command_line import run
         ("worst_case --distances 19 --noise depolarising", "past distance 17"),
         ("estimate --distances 3 --noise phenomenological --rounds 90000", "not 899,997"),
         ("sweep --distances 501 --decoders ptas-ml", "past distance 35"),
-        ("sweep --distances 501 --decoders ptas-m1", "past distance 49"),
-        ("sweep --distances 501 --decoders ptas-m2 --noise depolarising", "Y errors"),
+        ("sweep --distances 501 --decoders ptas-m1", "32,768 faces"),
         (
             "sweep --distances 81 --decoders restriction ptas-m4 --noise phenomenological",
             "perfect measurements",

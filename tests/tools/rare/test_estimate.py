@@ -306,7 +306,7 @@ def test_noise_that_the_model_only_approximates_gets_a_warning():
         ({"model": colour_ptas.phenomenological_circuit(15, 0.01)}, r"from distance 5.*limit is 2\^28"),
         ({"decoder": "ptsa"}, "Did you mean 'ptas'"),
         ({"decoder": colour_ptas.PtasDecoder}, "sinter.Decoder object"),
-        ({"model": small_model(3, 0.1, "depolarising"), "decoder": "ptas-m1"}, "portals"),
+        ({"model": small_model(3, 0.1, "bitflip", True), "decoder": "ptas-m1"}, "portals"),
         ({"model": stim.DetectorErrorModel("error(0.1) L9"), "decoder": Constant()}, "have shape"),
         *(({"shots": bad}, "shots must be") for bad in (0, 1.5, "9", True, math.nan)),
         *(({"seed": bad}, "seed must be") for bad in (-1, 0.5, "1")),

@@ -112,7 +112,7 @@ def test_a_refusal_on_the_cluster_spares_the_other_points(client, capsys, monkey
     # The refusal must come from a worker, as it does for a circuit file.
     monkeypatch.setattr("colour_ptas.tools.cli.run_points.early_refusal", lambda *_, **__: None)
     flags = [*FLAGS, "--decoders", "ptas-m1", "restriction", "--noise", "depolarising", "--max_errors", "50"]
-    assert main(["sweep", *flags, "--scheduler", client.scheduler.address]) == 0
+    assert main(["sweep", *flags, "--bias", "10", "--scheduler", client.scheduler.address]) == 0
     assert capsys.readouterr().err.count("Skipped ptas-m1 at d=5") == 1
     (total,) = sinter.read_stats_from_csv_files("sweep.csv")
     assert total.decoder == "restriction"

@@ -36,13 +36,13 @@ def steane_failure_rate(p):
 def test_a_sweep_survives_a_refusal_and_ends_with_its_report(tmp_path, capsys, monkeypatch):
     # The refusal must come from a worker, as it does for a circuit file.
     monkeypatch.setattr("colour_ptas.tools.cli.run_points.early_refusal", lambda *_, **__: None)
-    flags = [*SMALL, "--decoders", "ptas-audit", "ptas-m1", "--noise", "bitflip", "depolarizing"]
+    flags = [*SMALL, "--decoders", "ptas-audit", "ptas-m1", "--noise", "bitflip", "phenomenological"]
     flags += ["--max_shots", "2e4", "--max_errors", "1e6", "--report", "plot.png"]
     assert main(["sweep", *flags]) == 0
     out, err = capsys.readouterr()
-    assert err.count("Skipped ptas-m1 at d=3, p=0.1, depolarising: ") == err.count("Skipped") == 1
+    assert err.count("Skipped ptas-m1 at d=3, p=0.1, phenomenological") == err.count("Skipped") == 1
     assert "3 of 4 points are complete" in err
-    assert "Thresholds, depolarising noise" in out
+    assert "Thresholds, phenomenological noise" in out
     assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
     totals = {(s.decoder, s.json_metadata["noise"]): s for s in sinter.read_stats_from_csv_files("sweep.csv")}
     assert [total.shots for total in totals.values()] == [20_000] * 3

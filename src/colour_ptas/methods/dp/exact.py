@@ -50,7 +50,7 @@ class ExactSolver:
         self.unit, self._counts = whole_units(self._weights)
         self._explainer = Explainer(scipy.sparse.csc_array(checks))
         self._predicting, self._solving = upward(plan, keep_tables=False), upward(plan, keep_tables=True)
-        self._trail = trail(plan)
+        self._trail = trail(plan.tree, plan.joins)
         self._spare_arenas: list[NDArray[np.uint8]] = []
         self.class_flips = np.zeros((1, flips.shape[0]), dtype=bool)
         for mask in plan.classes:

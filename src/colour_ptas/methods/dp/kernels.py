@@ -22,7 +22,7 @@ from colour_ptas.methods.dp.program import (
 from colour_ptas.methods.dp.rounding import Slack, ceiling
 from colour_ptas.runtime.interrupts import allow_interrupt
 from colour_ptas.runtime.jit import VECTOR_BYTES, helper
-from colour_ptas.runtime.lanes import Semiring, load, lowest_one, plus, store, times
+from colour_ptas.runtime.lanes import Semiring, entry_bytes, load, lowest_one, plus, store, times
 
 # Steps with fewer rows of offsets are not worth counting one by one.
 _SMALL_STEP = 128
@@ -95,7 +95,7 @@ def _square(semiring: Semiring, a: int, right: int, b: int, size: int) -> tuple[
     x, y = _load_rows(semiring, a, size), _load_rows(semiring, right + b, size)
     first, second = _scale_four(semiring, x, y[0]), _scale_four(semiring, x, y[1])
     third, fourth = _scale_four(semiring, x, y[2]), _scale_four(semiring, x, y[3])
-    for ahead in range(VECTOR_BYTES, size, VECTOR_BYTES):
+    for ahead in range(entry_bytes(semiring), size, entry_bytes(semiring)):
         x, y = _load_rows(semiring, a + ahead, size), _load_rows(semiring, right + (b ^ ahead), size)
         first = _plus_four(semiring, first, _scale_four(semiring, x, y[0]))
         second = _plus_four(semiring, second, _scale_four(semiring, x, y[1]))
@@ -125,7 +125,7 @@ def run_joins(semiring: Semiring, program: Program, arena: int) -> None:
                 x = _load_rows(semiring, a, size)
                 row = _scale_four(semiring, x, load(semiring, right + b))
                 next_row = _scale_four(semiring, x, load(semiring, right + size + b))
-                for ahead in range(VECTOR_BYTES, size, VECTOR_BYTES):
+                for ahead in range(entry_bytes(semiring), size, entry_bytes(semiring)):
                     x, at = _load_rows(semiring, a + ahead, size), b ^ ahead
                     row = _plus_four(semiring, row, _scale_four(semiring, x, load(semiring, right + at)))
                     next_row = _plus_four(

@@ -40,7 +40,7 @@ class Logicals:
 
     def __init__(self, plan: Plan) -> None:
         self._summing, self._keeping = upward(plan, keep_tables=False), upward(plan, keep_tables=True)
-        self._trail, self._classes = trail(plan), 1 << len(plan.classes)
+        self._trail, self._classes = trail(plan.tree, plan.joins), 1 << len(plan.classes)
 
     def totals(self, factors: NDArray[np.float64]) -> NDArray[np.float64]:
         """Return the sum of all terms, for each row of factors."""

@@ -39,6 +39,24 @@ class Program(NamedTuple):
     size: int
 
 
+class Outline(NamedTuple):
+    """A program's steps, with the few rows of its offsets that span all the others."""
+
+    steps: NDArray[np.int64]
+    rows: NDArray[np.int64]
+    directions: NDArray[np.int32]
+
+    @property
+    def num_offsets(self) -> int:
+        return int(self.steps[:, OUTER_STOP].max(initial=0))
+
+    def offsets(self, entry_bytes: int) -> NDArray[np.int32]:
+        offsets = np.zeros((self.num_offsets, 3), dtype=np.int32)
+        offsets[self.rows] = self.directions * entry_bytes
+        _fill_spans(offsets, self.steps[:, INNER_START : OUTER_STOP + 1].copy().reshape(-1, 2))
+        return offsets
+
+
 class Trail(NamedTuple):
     """What the walk back needs besides an upward program.
 
@@ -74,9 +92,9 @@ def downward(plan: Plan) -> Program:
     return Program(*_flatten(tables, joins), size + starts[-1], 2 * size)
 
 
-def trail(plan: Plan) -> Trail:
-    lifts = np.zeros((len(plan.joins), max((len(join.outer) for join in plan.joins), default=0), 2), np.int32)
-    for row, join in enumerate(plan.joins):
+def trail(tree: NDArray[np.int64], joins: list[Join]) -> Trail:
+    lifts = np.zeros((len(joins), max((len(join.outer) for join in joins), default=0), 2), np.int32)
+    for row, join in enumerate(joins):
         triples = [list(triple) for triple in join.outer]
         for bit in range(len(triples)):  # Gauss-Jordan on c
             pivot = next(i for i in range(bit, len(triples)) if triples[i][2] >> bit & 1)
@@ -85,7 +103,7 @@ def trail(plan: Plan) -> Trail:
                 if i != bit and triple[2] >> bit & 1:
                     triples[i] = [x ^ y for x, y in zip(triple, triples[bit], strict=True)]
         lifts[row, : len(triples)] = np.reshape(triples, (-1, 3))[:, :2] * VECTOR_BYTES
-    return Trail(plan.tree, lifts)
+    return Trail(tree, lifts)
 
 
 def new_arena(size: int) -> NDArray[np.uint8]:
@@ -145,6 +163,12 @@ def _blocks(join: Join) -> tuple[int, list[Triple], list[Triple]]:
 
 
 def _flatten(tables: list[list[int]], joins: list[Join]) -> tuple[NDArray[np.int64], NDArray[np.int32]]:
+    outlined = outline(tables, joins)
+    return outlined.steps, outlined.offsets(VECTOR_BYTES)
+
+
+def outline(tables: list[list[int]], joins: list[Join]) -> Outline:
+    """``tables`` has where each join's a, b and c start."""
     steps, directions = [], []
     rows: list[int] = []
     end = 0
@@ -159,11 +183,11 @@ def _flatten(tables: list[list[int]], joins: list[Join]) -> tuple[NDArray[np.int
         rows += [outer_start + (1 << bit) for bit in range(len(outer))]
         directions += block + join.inner + outer
         end = outer_stop
-    offsets = np.zeros((end, 3), dtype=np.int32)
-    offsets[rows] = np.reshape(directions, (-1, 3)) * VECTOR_BYTES
-    step_array = np.array(steps, dtype=np.int64).reshape(-1, BLOCK_START + 1)
-    _fill_spans(offsets, step_array[:, INNER_START : OUTER_STOP + 1].copy().reshape(-1, 2))
-    return step_array, offsets
+    return Outline(
+        np.array(steps, dtype=np.int64).reshape(-1, BLOCK_START + 1),
+        np.array(rows, dtype=np.int64),
+        np.array(directions, dtype=np.int32).reshape(-1, 3),
+    )
 
 
 @kernel

@@ -106,9 +106,8 @@ class RandomLogicals:
         # No class is given a share just in case: a density that is too broad hides a part of the rate.
         owners, places, qubits = np.nonzero(seeds)
         terms = log(np.maximum(factors[owners, qubits, seeds[owners, places, qubits]], ODDS_FLOOR))
-        logs = np.bincount(owners * len(self._classes) + places, terms, seeds[:, :, 0].size).reshape(
-            len(rows), -1
-        )
+        sums = np.bincount(owners * len(self._classes) + places, terms, seeds[:, :, 0].size)
+        logs = sums.astype(np.float64).reshape(len(rows), -1)
         logs -= logs.max(axis=1, keepdims=True)
         logs -= log(exp(logs).sum(axis=1, keepdims=True))
         drawn = (exp(logs).cumsum(axis=1)[:, :-1] < rng.random((len(rows), 1))).sum(axis=1)

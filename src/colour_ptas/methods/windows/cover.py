@@ -176,7 +176,10 @@ def _flatten(
     soft: bool,
 ) -> Cover:
     """The plans after the first ``num_shapes`` are single checks."""
-    ups, trails = [upward(plan, keep_tables=True) for plan in plans], [trail(plan) for plan in plans]
+    ups, trails = (
+        [upward(plan, keep_tables=True) for plan in plans],
+        [trail(plan.tree, plan.joins) for plan in plans],
+    )
     windows, passes, slot, join, step = [], [], 0, 0, 0
     for index, (plan, up, alike) in enumerate(zip(plans, ups, members, strict=True)):
         is_single_check = index >= num_shapes  # whose downward pass needs no program

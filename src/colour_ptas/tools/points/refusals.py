@@ -1,7 +1,8 @@
 """Refusals that follow from a grid point's numbers, and so need not wait for its circuit and model."""
 
-from colour_ptas.ladder.options import NAMED_OPTIONS, Offsets, Options
+from colour_ptas.ladder.options import NAMED_OPTIONS, Options
 from colour_ptas.methods.dp.plan import MAX_COLUMNS
+from colour_ptas.scheme.parameters import MAX_FACES
 from colour_ptas.tools.points.grid import GridPoint
 
 # The planner finds no plan over the logical classes past these distances. More rounds only widen a model.
@@ -33,29 +34,21 @@ def early_refusal(point: GridPoint, *, kind: str | None = None) -> str | None:
         return f"Noisy rounds are not planar, and the exact DP {reason}. Use ptas."
     if (point.rounds or 1) > 1 and (options.portals or point.decoder in ("restriction", "concat-mwpm")):
         return "This decoder needs perfect measurements, and the rounds are noisy. Use ptas."
-    if options.portals:
-        return _past_scheme(point, options.portals, options.offsets)
+    if options.portals and _qubits(point) > MAX_FACES:
+        return (
+            f"The scheme's DP does not fit: it takes {MAX_FACES:,} faces, not {_qubits(point):,}. Use ptas."
+        )
     return None
+
+
+def _qubits(point: GridPoint) -> int:
+    return (3 * point.distance**2 + 1) // 4
 
 
 def _past_exact_dp(point: GridPoint) -> str | None:
     if point.distance > (reach := EXACT_REACH[point.noise]):
         return f"does not fit past distance {reach} under {point.noise} noise"
-    qubits = (3 * point.distance**2 + 1) // 4
+    qubits = _qubits(point)
     if point.rounds and (errors := qubits * point.rounds + qubits // 2 * (point.rounds - 1)) > MAX_COLUMNS:
         return f"takes {MAX_COLUMNS:,} linked errors, not {errors:,}"
-    return None
-
-
-def _past_scheme(point: GridPoint, portals: int, offsets: Offsets) -> str | None:
-    # The scheme's modules load SciPy and Numba, which most sweeps do not need in this process.
-    from colour_ptas.scheme.offsets import count_offsets
-    from colour_ptas.scheme.parameters import box_side
-    from colour_ptas.scheme.reach import reach
-
-    if point.noise == "depolarising":
-        return "portals needs uncoupled triangles, but this model has Y errors, which couple them. Use ptas."
-    limit = reach(portals, count_offsets(box_side(point.distance), offsets))
-    if point.distance > limit:
-        return f"With portals={portals}, the DP does not fit past distance {limit}. Use ptas."
     return None
