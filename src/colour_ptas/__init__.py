@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from colour_ptas.tools.rare.worst_case import WorstCase as WorstCase
     from colour_ptas.tools.rare.worst_case import find_worst_case as find_worst_case
 
-__version__ = "0.2.0"  # pyproject.toml reads it from here.
+__version__ = "0.3.0"  # pyproject.toml reads it from here.
 
 # Imported on first use, so that the command answers --help and Ctrl-C without waiting for Numba and sinter.
 _HOMES = {

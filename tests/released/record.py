@@ -28,6 +28,10 @@ RARE_RUNS = {
     "worst_case": f"worst_case {RARE_GRID}",
 }
 RARE_SHOTS = 2048
+DEVICE_SWEEP = (
+    "sweep --distances 5 --probabilities 0.1 --noise depolarising --bias 10 --erasure 0.1 --dead 0.1 "
+    "--dead_seed 3 --decoders ptas --processes 1 --quiet"
+)
 COMPILED = ["ptas", "restriction", "concat-mwpm"]
 
 
@@ -98,6 +102,21 @@ def record_rare_failures(folder, circuit):
                 cli.main([*command.split(), "--max_shots", str(shots)])
 
 
+def record_devices_and_comparisons(folder, circuit):
+    erasing = colour_ptas.code_capacity_circuit(5, 0.1, erasure=0.2)
+    depolarising = colour_ptas.code_capacity_circuit(5, 0.1, noise="depolarising")
+    decoded = []
+    for own, options in (erasing, {}), (depolarising, {"portals": 1}):
+        decoder = colour_ptas.Decoder.from_stim_circuit(own, **options)
+        shots = own.compile_detector_sampler(seed=0).sample(20)
+        decoded.append((decoder, shots, decoder.solve_batch(shots)))
+    compared = colour_ptas.compare_decoders(circuit, ["ptas", "restriction"], shots=1000, seed=0)
+    objects = {"decoded": decoded, "code": colour_ptas.triangle_code(5), "compared": compared}
+    (folder / "devices.pickle").write_bytes(pickle.dumps(objects))
+    with contextlib.chdir(folder):
+        cli.main([*DEVICE_SWEEP.split(), "--max_shots", "100", "--out", "devices.csv"])
+
+
 def record(folder):
     folder.mkdir()
     points = [(d, p, n) for d, p in [(3, 0.1), (11, 0.0123), (41, 0.05)] for n in ("bitflip", "depolarising")]
@@ -128,6 +147,7 @@ def record(folder):
     with contextlib.chdir(folder):
         cli.main([*SWEEP.split(), "--max_shots", "100", "--processes", "1", "--quiet"])
     record_rare_failures(folder, circuit)
+    record_devices_and_comparisons(folder, circuit)
 
 
 if __name__ == "__main__":

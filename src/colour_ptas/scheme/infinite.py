@@ -34,7 +34,7 @@ def decode_defects(
 
     Raises:
         ValueError: The colours' parities disagree, so that no finite error set has these defects; or the
-            defects are too spread out for the DP, which takes a hexagon about 20 steps across.
+            defects are too spread out for the DP, which takes a hexagon about 24 steps across.
 
     >>> decode_defects([(0, 0), (1, 0), (0, 1)]).tolist()
     [[0, 0, 0]]
