@@ -18,7 +18,7 @@ def error_qubits(circuit: stim.Circuit) -> NDArray[np.int64]:
 
     >>> import colour_ptas
     >>> error_qubits(colour_ptas.code_capacity_circuit(3, 0.1)).tolist()
-    [0, 1, 3, 2, 4, 5, 6]
+    [2, 0, 4, 3, 5, 1, 6]
     """
     dem = circuit_dem(circuit).flattened()
     qubit_of = {}

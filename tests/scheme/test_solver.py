@@ -240,7 +240,7 @@ def test_models_outside_the_proof_are_refused():
 
 @pytest.mark.parametrize(
     ("distance", "portals", "offsets", "cause"),
-    [(81, 64, 1, "paper's tree"), (151, 16, 2, "paper's tree"), (211, 1, 1, "32,768 faces")],
+    [(125, 64, 1, "paper's tree"), (151, 16, 2, "paper's tree"), (211, 1, 1, "32,768 faces")],
 )
 def test_a_hopeless_code_is_refused_before_any_search(distance, portals, offsets, cause, monkeypatch):
     monkeypatch.delattr(planning, "anneal")
@@ -249,7 +249,7 @@ def test_a_hopeless_code_is_refused_before_any_search(distance, portals, offsets
 
 
 def test_past_the_limits_of_the_exact_dp_the_scheme_runs_and_keeps_few_of_its_tables():
-    code, syndromes = triangle(71), shots_for(71, 0.05, 4)
+    code, syndromes = triangle(75), shots_for(75, 0.05, 4)
     domain = Domain.of_triangle(code)
     tree = RhombusTree(domain.box, 1, *first_offsets(domain.box.side, 1))
     problem = RestrictedProblem.at(domain, tree)

@@ -11,6 +11,7 @@ from colour_ptas.methods.strips.planar import NotPlanar
 from colour_ptas.methods.strips.solver import StripSolver
 from colour_ptas.model.shots import pack
 from colour_ptas.model.triangle import triangle
+from colour_ptas.rewriting import basis
 
 from support import oracles
 from support.lattice_models import hexagonal_torus
@@ -67,7 +68,8 @@ def check_against_exact(decoder, shots, **per_shot):
 
 
 @pytest.mark.parametrize("name", MODELS)
-def test_likelihoods_and_corrections_beside_the_exact_dp(name):
+def test_likelihoods_and_corrections_beside_the_exact_dp(name, monkeypatch):
+    monkeypatch.setattr(basis, "MAX_WORK", 0)  # With no Z, sums of detectors would make two bit-flip codes.
     noisy = Noisy(*MODELS[name])
     decoder, (shots, _) = noisy.decoder(**APPROXIMATE), noisy.sample(300)
     assert "Route: strips" in decoder.describe()
@@ -206,13 +208,13 @@ def test_the_sinter_name():
     [
         (lambda: Noisy(hexagonal_torus(24), 0.1).decoder(**APPROXIMATE), "as on a torus"),
         (
-            lambda: Noisy(np.delete(hexagonal(61), 700, axis=1), 0.1).decoder(**APPROXIMATE),
-            "not also its stabilisers",
+            lambda: Noisy(np.delete(hexagonal(61), range(700, 1000), axis=1), 0.1).decoder(**APPROXIMATE),
+            "too many dead or noiseless qubits",
         ),
         (lambda: Decoder.from_check_matrix(hexagonal(61), **APPROXIMATE), "faults_matrix"),
         (
             lambda: Decoder.from_stim_circuit(phenomenological_circuit(13, 0.01, 13), **APPROXIMATE),
-            "not also its stabilisers",
+            "Noisy measurements",
         ),
         (
             lambda: Decoder.from_stim_circuit(
@@ -220,7 +222,7 @@ def test_the_sinter_name():
                     "color_code:memory_xyz", distance=7, rounds=7, after_clifford_depolarization=0.001
                 )
             ).class_probabilities(np.zeros((1, 126), dtype=bool), exact=False),
-            "flips . detectors",
+            "noisy gates",
         ),
     ],
 )

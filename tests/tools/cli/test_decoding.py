@@ -162,7 +162,7 @@ def test_sinter_predict_observables_corrects_single_errors(name):
         ("predict --dem -", "Only one input can come from standard input"),
         ("predict --in events --epsilon -1", "epsilon"),
         ("predict --in events --portals 3", "power of two"),
-        ("predict --in events --portals 1", "code.dem: "),
+        ("predict --dem odd.dem --in events --portals 1", "odd.dem: portals needs"),
         ("predict --in events --offsets all", "without --portals"),
         ("predict --in events --decoder ptas --strict", "not both"),
         ("predict --in events --decoder pats", "Did you mean 'ptas'"),
@@ -179,6 +179,7 @@ def test_a_failed_run_says_why_and_changes_no_file(tmp_path, code, words, messag
     stim_file("short", "01", code.events[:130])
     stim_file("few", "01", flips=code.flips[:256])
     (tmp_path / "empty").touch()
+    (tmp_path / "odd.dem").write_text("error(0.1) D0 L0")
     (tmp_path / "out").write_text("precious")
     before = {path: path.read_bytes() for path in tmp_path.iterdir()}
     command, *flags = words.split()
