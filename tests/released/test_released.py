@@ -18,12 +18,13 @@ from colour_ptas import cli
 from support.command_line import output
 
 FOLDER = Path(__file__).parent
-RELEASES = ["5fb3de3", "a2e2b10", "5170c82"]
+RELEASES = ["5fb3de3", "a2e2b10", "5170c82", "7d7c41f"]
 INTERFACES = {release: json.loads((FOLDER / release / "interface.json").read_text()) for release in RELEASES}
 CIRCUIT = colour_ptas.code_capacity_circuit(5, 0.1)
 
 every_release = pytest.mark.parametrize("release", RELEASES)
 since_a2e2b10 = pytest.mark.parametrize("release", RELEASES[1:])
+since_0_3_0 = pytest.mark.parametrize("release", RELEASES[3:])
 
 
 def recorded(section):
@@ -160,6 +161,26 @@ def test_a_sweep_resumes(release, tmp_path):
     before, after = ({s.strong_id: s.shots for s in sinter.read_stats_from_csv_files(f)} for f in (old, path))
     assert list(before.values()) == [100] * 8
     assert after == dict.fromkeys(before, 150)
+
+
+@since_0_3_0
+def test_a_sweep_of_a_device_resumes(release, tmp_path):
+    old, path = FOLDER / release / "devices.csv", tmp_path / "devices.csv"
+    shutil.copy(old, path)
+    output(*record.DEVICE_SWEEP.split(), "--max_shots", 150, "--out", path)
+    (before,), (after,) = map(sinter.read_stats_from_csv_files, (old, path))
+    assert (after.strong_id, before.shots, after.shots) == (before.strong_id, 100, 150)
+
+
+@since_0_3_0
+def test_pickles_of_devices_codes_and_comparisons(release):
+    old = load(release, "devices")
+    for decoder, shots, solutions in old["decoded"]:
+        np.testing.assert_allclose(decoder.solve_batch(shots).weight, solutions.weight)
+    assert (old["code"].check_matrix != colour_ptas.triangle_code(5).check_matrix).sum() == 0
+    ours, theirs = (dataclasses.replace(old["compared"][name]) for name in ("ptas", "restriction"))
+    assert type(ours) is colour_ptas.Comparison and ours.shots == 1000
+    assert theirs.failures - ours.failures == theirs.only_it_fails - theirs.only_reference_fails > 0
 
 
 def test_what_the_released_examples_import():
