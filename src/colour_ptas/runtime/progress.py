@@ -1,6 +1,7 @@
 """A progress bar for long work, shown to someone at a terminal."""
 
 import multiprocessing
+import sys
 
 from tqdm import tqdm
 
@@ -15,5 +16,5 @@ def progress(description: str, total: float) -> tqdm:
         bar_format="{desc}: {percentage:3.0f}%|{bar}| {elapsed}<{remaining}",
         delay=_DELAY_SECONDS,
         leave=False,
-        disable=True if multiprocessing.parent_process() else None,
+        disable=sys.stderr is None or not sys.stderr.isatty() or multiprocessing.parent_process() is not None,
     )
