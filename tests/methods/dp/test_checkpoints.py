@@ -45,14 +45,12 @@ def test_cuts_bursts_and_lanes_change_no_answer(monkeypatch, distance, copies, c
 
 
 def test_an_answer_that_overflows_a_byte_is_found_again():
-    """Two defects at the ends of a long chain are few enough to be tried on bytes."""
-    chain = scipy.sparse.eye_array(301, 300, dtype=np.uint8) + scipy.sparse.eye_array(
-        301, 300, k=-1, dtype=np.uint8
-    )
-    checks, plan, _ = planned(scipy.sparse.hstack([chain, chain]))
-    syndromes = np.zeros((3, 301), dtype=bool)
-    syndromes[:, 0] = syndromes[[0, 1, 2], [254, 255, 300]] = True
-    assert CheckpointSolver(checks, plan).solve(syndromes).sum(axis=1).tolist() == [254, 255, 300]
+    """Two defects on a long chain, with steps of one and of two, are few enough to be tried on bytes."""
+    steps = [np.eye(701, 701 - size) + np.eye(701, 701 - size, k=-size) for size in (1, 2)]
+    checks, plan, _ = planned(np.hstack(steps).astype(np.uint8))
+    syndromes = np.zeros((3, 701), dtype=bool)
+    syndromes[:, 0] = syndromes[[0, 1, 2], [508, 510, 700]] = True
+    assert CheckpointSolver(checks, plan).solve(syndromes).sum(axis=1).tolist() == [254, 255, 350]
 
 
 @pytest.mark.parametrize(
