@@ -48,9 +48,9 @@ def test_an_answer_that_overflows_a_byte_is_found_again():
     """Two defects on a long chain, with steps of one and of two, are few enough to be tried on bytes."""
     steps = [np.eye(701, 701 - size) + np.eye(701, 701 - size, k=-size) for size in (1, 2)]
     checks, plan, _ = planned(np.hstack(steps).astype(np.uint8))
-    syndromes = np.zeros((3, 701), dtype=bool)
-    syndromes[:, 0] = syndromes[[0, 1, 2], [508, 510, 700]] = True
-    assert CheckpointSolver(checks, plan).solve(syndromes).sum(axis=1).tolist() == [254, 255, 350]
+    ends = np.arange(500, 701)
+    syndromes = (np.arange(701) == ends[:, None]) | (np.arange(701) == 0)
+    assert np.array_equal(CheckpointSolver(checks, plan).solve(syndromes).sum(axis=1), (ends + 1) // 2)
 
 
 @pytest.mark.parametrize(
