@@ -46,10 +46,10 @@ def test_cuts_bursts_and_lanes_change_no_answer(monkeypatch, distance, copies, c
 
 def test_an_answer_that_overflows_a_byte_is_found_again():
     """Two defects on a long chain, with steps of one and of two, are few enough to be tried on bytes."""
-    steps = [np.eye(701, 701 - size) + np.eye(701, 701 - size, k=-size) for size in (1, 2)]
+    steps = [np.eye(1501, 1501 - size) + np.eye(1501, 1501 - size, k=-size) for size in (1, 2)]
     checks, plan, _ = planned(np.hstack(steps).astype(np.uint8))
-    ends = np.arange(500, 701)
-    syndromes = (np.arange(701) == ends[:, None]) | (np.arange(701) == 0)
+    ends = np.arange(500, 1501, 5)
+    syndromes = (np.arange(1501) == ends[:, None]) | (np.arange(1501) == 0)
     assert np.array_equal(CheckpointSolver(checks, plan).solve(syndromes).sum(axis=1), (ends + 1) // 2)
 
 
