@@ -13,6 +13,8 @@ from colour_ptas.model import parities
 BOUNDARY = -1
 # PyMatching takes whole numbers below 2^24 as they are, and rounds any other weights to the nearest step.
 STEPS = 2**22
+# PyMatching doubles the weights and holds a region's radius in 32 bits, so it hangs at a radius of 2^30.
+_MAX_RADIUS = 2**29
 
 
 def whole_steps(weights: NDArray[np.float64]) -> tuple[NDArray[np.float64], float]:
@@ -62,14 +64,31 @@ class Graph:
         return self._with_paths.decode_batch(self._matchable(defects)).view(bool)
 
     def minimum(self, defects: NDArray[np.bool_]) -> NDArray[np.float64]:
-        """Return the steps in each shot's lightest edge set; 0 if it has none."""
-        return self._without_paths.decode_batch(self._matchable(defects), return_weights=True)[1]
+        """Return the steps in each shot's lightest edge set, rounded down; 0 if it has none."""
+        _, weights = self._without_paths.decode_batch(self._matchable(defects), return_weights=True)
+        return weights * self._scale
 
     def _matchable(self, defects: NDArray[np.bool_]) -> NDArray[np.uint8]:
         defects = np.take(defects, self._nodes, axis=1)
         if self.num_closed_parts:
             defects[parities(self._closed, defects).any(axis=1)] = False
         return defects.view(np.uint8)
+
+    @functools.cached_property
+    def _scale(self) -> int:
+        """The steps in one unit of PyMatching's weights: a power of two that keeps every radius in range.
+
+        A region stops growing at the boundary. In a closed part two unmatched regions meet within half the
+        diameter, which is at most the distance from any one node to the farthest.
+        """
+        boundary, starts = len(self._nodes), self._checks.indptr
+        first, last = self._checks.indices[starts[:-1]], self._checks.indices[starts[1:] - 1]
+        ends = first, np.where(first == last, boundary, last)
+        lengths = scipy.sparse.csr_matrix((self._steps, ends), shape=(boundary + 1, boundary + 1))
+        closed = self._closed.tocsr()
+        sources = [boundary, *closed.indices[closed.indptr[:-1]]]
+        radius = csgraph.dijkstra(lengths, directed=False, indices=sources, min_only=True).max()
+        return 1 << int(radius // _MAX_RADIUS).bit_length()
 
     @functools.cached_property
     def _with_paths(self) -> Any:
@@ -84,7 +103,7 @@ class Graph:
 
         return pymatching.Matching.from_check_matrix(
             scipy.sparse.csc_matrix(self._checks),
-            weights=self._steps,
+            weights=self._steps // self._scale,  # rounded down, so that a minimum stays a lower bound
             faults_matrix=faults,
             merge_strategy="smallest-weight",
             use_virtual_boundary_node=True,
