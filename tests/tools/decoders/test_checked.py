@@ -1,6 +1,7 @@
 """What a user's decoder or sampler may return."""
 
 import collections
+import shutil
 
 import numpy as np
 import pytest
@@ -117,3 +118,14 @@ def test_a_samplers_numpy_counts_can_be_written():
     row = sinter.TaskStats("id", "mine", None, **vars(stats))
     (read,) = sinter.read_stats_from_csv_files([sinter.CSV_HEADER, row.to_csv_line()])
     assert (read.shots, read.errors, read.custom_counts) == (10, 2, {"weight": 7})
+
+
+def test_a_decoder_of_files_gets_an_empty_folder_of_its_own():
+    class Tidy(Writes):
+        def decode_via_files(self, *, tmp_dir, **files):
+            assert not list(tmp_dir.iterdir())
+            (tmp_dir / "events.b8").write_bytes(b"notes")
+            super().decode_via_files(**files)
+            shutil.rmtree(tmp_dir)
+
+    assert decode_two_shots(Tidy(bytes), 1)[0].tolist() == [[0], [1]]

@@ -78,6 +78,7 @@ class CheckedDecoder:
             folder = pathlib.Path(name)
             self._dem.to_file(folder / "model.dem")
             events.tofile(folder / "events.b8")
+            (scratch := folder / "scratch").mkdir()  # empty, as sinter's is
             self._decoder.decode_via_files(
                 num_shots=len(events),
                 num_dets=self._dem.num_detectors,
@@ -85,7 +86,7 @@ class CheckedDecoder:
                 dem_path=folder / "model.dem",
                 dets_b8_in_path=folder / "events.b8",
                 obs_predictions_b8_out_path=folder / "predictions.b8",
-                tmp_dir=folder,
+                tmp_dir=scratch,
             )
             written = np.fromfile(folder / "predictions.b8", dtype=np.uint8)
         shots, width = len(events), (self._observables + 7) // 8
