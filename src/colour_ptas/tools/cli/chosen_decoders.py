@@ -2,12 +2,12 @@
 
 import os
 import pickle
+import warnings
 from collections.abc import Sequence
 
 from colour_ptas.tools.decoders.checked import AnyDecoder
 from colour_ptas.tools.decoders.custom import Origin, load_custom
-from colour_ptas.tools.decoders.lookup import find_decoder
-from colour_ptas.tools.decoders.peers import peer_family
+from colour_ptas.tools.decoders.lookup import find_decoder, is_known_name
 
 DECODERS = ("ptas", "restriction", "concat-mwpm")
 PEERS = ("chromobius",)  # if installed
@@ -21,7 +21,7 @@ def chosen_decoders(names: Sequence[str] | None, entries: Sequence[str]) -> dict
         for name, decoder in decoders.items():
             offers.setdefault(name, []).append((origin, decoder))
     chosen: dict[str, Origin | None] = {}
-    for name in names or [*DECODERS, *filter(_is_installed, PEERS), *offers]:
+    for name in names or [*DECODERS, *filter(_is_usable, PEERS), *offers]:
         if name in offers:
             chosen[name] = _only_origin(name, offers[name])
         else:
@@ -36,11 +36,9 @@ def _only_origin(name: str, offers: list[tuple[Origin, AnyDecoder]]) -> Origin |
     for other_origin, other in others:
         if not _are_alike(decoder, other):
             raise ValueError(f"{origin.entry} and {other_origin.entry} both give {name!r}. Rename one.")
-    try:
-        known = find_decoder(name)
-    except ValueError:
+    if not _is_usable(name):
         return origin
-    if not _are_alike(decoder, known):
+    if not _are_alike(decoder, find_decoder(name)):
         raise ValueError(
             f"{origin.entry} gives {name!r}, which already names another decoder, and their results would "
             f"be added together. Rename yours, for example to {'my-' + name!r}."
@@ -55,8 +53,13 @@ def _are_alike(first: AnyDecoder, second: AnyDecoder) -> bool:
         return False
 
 
-def _is_installed(peer: str) -> bool:
-    try:
-        return peer in peer_family(peer)
-    except ValueError:
+def _is_usable(name: str) -> bool:
+    """Say whether a name means a decoder here. A peer that is installed but does not load gets a warning."""
+    if not is_known_name(name):
         return False
+    try:
+        find_decoder(name)
+    except ValueError as error:
+        warnings.warn(f"{error} The run goes on without it.", stacklevel=1)
+        return False
+    return True
