@@ -1,6 +1,7 @@
 import math
 import sys
 import tracemalloc
+import warnings
 
 import numpy as np
 import pytest
@@ -8,8 +9,15 @@ import sinter
 import stim
 from scipy import stats
 
-from colour_ptas import PtasDecoder, code_capacity_circuit, compare_decoders, phenomenological_circuit
-from colour_ptas.tools.comparison.results import mcnemar, ratio_interval
+from colour_ptas import (
+    Decoder,
+    PtasDecoder,
+    code_capacity_circuit,
+    compare_decoders,
+    phenomenological_circuit,
+)
+from colour_ptas.tools.comparison import shared_shots
+from colour_ptas.tools.comparison.results import Counts, comparisons, mcnemar, ratio_interval
 
 from support.command_line import output, refusal, run
 from support.exact_rates import exact_rate
@@ -119,12 +127,92 @@ def test_the_error_of_the_expected_ratio_is_its_spread():
     ],
     ids=["past the DP", "heralds", "not planar"],
 )
+@pytest.mark.filterwarnings("ignore:stim's error model only approximates")
 def test_probabilities_are_marked_as_estimates_or_left_out(circuit, is_exact):
     from support.exact_rates import Constant
 
     (found,) = compare_decoders(circuit, {"zero": Constant()}, shots=32, seed=0).values()
     assert found.is_exact is is_exact
     assert (found.over_optimum is None) == (is_exact is None)
+
+
+@pytest.fixture
+def estimated(monkeypatch):
+    """Have the exact probabilities taken for estimates, after they pass through a function."""
+
+    def distort_by(change):
+        exact = Decoder.class_probabilities
+        monkeypatch.setattr(shared_shots, "has_exact_likelihoods", lambda _: False)
+        monkeypatch.setattr(
+            Decoder, "class_probabilities", lambda *args, **options: change(exact(*args, **options))
+        )
+
+    return distort_by
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        (np.round, "ptas-ml fails on .* where they predict 0.0"),
+        (np.fliplr, "ptas-ml fails on"),
+    ],
+    ids=["too sure", "backwards"],
+)
+def test_expected_failures_are_withheld_if_the_counts_contradict_them(estimated, change, words):
+    estimated(change)
+    with pytest.warns(UserWarning, match=f"withheld.*{words}") as caught:
+        found = compare_decoders(CIRCUIT, ["ptas-ml", "restriction"], shots=4000, seed=0)
+    assert caught[0].filename == __file__
+    for each in found.values():
+        assert (each.expected_failures, each.over_optimum, each.over_optimum_error, each.is_exact) == (
+            None,
+        ) * 4
+        assert each.failures > 0
+
+
+def test_a_backward_ranking_is_caught_on_the_disputed_shots_where_the_totals_agree():
+    common = {"shots": 100_000, "best": 10_000}
+    totals = {
+        "a": Counts(failures=10_030, **common),
+        "b": Counts(
+            failures=9_990,
+            excess=40,
+            only_it_fails=30,
+            only_reference_fails=70,
+            disputed=100,
+            expected_only_it_fails=70,
+            expected_only_reference_fails=30,
+            **common,
+        ),
+    }
+    found, (note,) = comparisons(totals, False, None)
+    assert found["b"].over_optimum is None
+    assert "b fails and a does not on 30 of the shots, where they predict 70.0" in note
+
+
+@pytest.mark.parametrize(("p", "shots"), [(0.08, 1024), (0.12, 100), (0.005, 1024)])
+def test_right_estimates_are_kept(estimated, p, shots):
+    estimated(lambda chances: chances)
+    circuit = code_capacity_circuit(5, p)
+    with warnings.catch_warnings(action="error"):
+        for seed in range(8):
+            found = compare_decoders(circuit, ["restriction", "ptas"], shots=shots, seed=seed)
+            assert found["ptas"].is_exact is False
+
+
+def test_the_table_says_where_the_model_only_approximates_the_circuit(folder):
+    # In the last, the circuit flips 44% of the shots, and stim's model 34%.
+    noises = "X_ERROR(0.2) 0", "PAULI_CHANNEL_1(0.1, 0.1, 0) 0", "E(0.2) X0\nELSE_CORRELATED_ERROR(0.3) X0"
+    files = [folder / f"kind={index}.stim" for index in range(3)]
+    for file, noise in zip(files, noises, strict=True):
+        file.write_text(f"{noise}\nM 0\nOBSERVABLE_INCLUDE(0) rec[-1]")
+    flags = "--decoders", "ptas-ml", "--processes", 1, "--seed", 0, "--max_shots", 2000
+    result = run("compare", "--circuits", *files, *flags)
+    assert "ptas-ml is optimal for that model, and not for the circuit" in result.err
+    exact, close, far = " ".join(result.out.decode().split()).split(".stim")[1:]
+    assert "over optimum (exact)" in exact and "approximates" not in exact
+    assert "over optimum (estimated)" in close and "cases of its PAULI_CHANNEL_1" in close
+    assert "over optimum (" not in far and "ELSE_CORRELATED_ERROR" in far and "withheld" in far
 
 
 def test_memory_does_not_grow_with_the_shots():

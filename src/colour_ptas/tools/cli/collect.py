@@ -15,6 +15,7 @@ import stim
 from colour_ptas.tools.cli import collect_workers, files, watchdog
 from colour_ptas.tools.cli.messages import explain, naming
 from colour_ptas.tools.cli.supervision import supervise
+from colour_ptas.tools.decoders.caveats import warn_of_caveats
 from colour_ptas.tools.points.grid import sinter_model
 from colour_ptas.tools.points.task_ids import portable_text
 from colour_ptas.tools.results.reader import Results, read_results
@@ -64,7 +65,7 @@ def run(args: argparse.Namespace) -> None:
     # sinter reads only plain text and names no file in its errors, so it is given checked copies.
     with tempfile.TemporaryDirectory(prefix="colour-ptas-") as folder:
         watchdog.remove_if_killed(folder)
-        circuits = {_copy(_circuit_text(path), folder): path for path in args.circuits}
+        circuits = {_copy(_circuit_text(path, args.decoders), folder): path for path in args.circuits}
         earlier = [_copy(_totals_text(path), folder) for path in args.existing_data_filepaths]
         words = ["--circuits", *circuits, "--existing_data_filepaths", *earlier]
         words += ["--decoders", *args.decoders, f"--max_shots={args.max_shots}", *count_flags]
@@ -103,9 +104,11 @@ def _copy(text: str, folder: str) -> str:
     return file.name
 
 
-def _circuit_text(path: str) -> str:
+def _circuit_text(path: str, decoders: list[str]) -> str:
     text = files.read_stim_text(path)
-    files.parse(stim.Circuit, text, path)
+    circuit = files.parse(stim.Circuit, text, path)
+    for name in decoders:
+        warn_of_caveats(name, circuit, None)
     return text
 
 

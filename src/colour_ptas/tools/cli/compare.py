@@ -17,7 +17,7 @@ from colour_ptas.tools.cli.messages import print_text, say
 from colour_ptas.tools.cli.run_points import NONE_FINISHED, running, say_given_up, worth_building
 from colour_ptas.tools.comparison.compare import SHOTS
 from colour_ptas.tools.decoders.arguments import checked_seed
-from colour_ptas.tools.decoders.checked import warn_of_ignored_errors
+from colour_ptas.tools.decoders.caveats import warn_of_caveats
 from colour_ptas.tools.points.grid import AnyPoint, FilePoint
 from colour_ptas.tools.reports.comparison_table import KEY, comparison_text
 from colour_ptas.tools.runner.compare_job import CompareJob, Saver
@@ -44,7 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     seed, wanted = checked_seed(args.seed), grid_flags.points(args)
-    reference, kept = wanted[0].decoder, worth_building(wanted, None)
+    reference, kept = wanted[0].decoder, worth_building(wanted, None, are_named=bool(args.decoders))
     # Without its reference, a circuit has nothing to be compared with.
     circuits = [
         own for own in sinter.group_by(kept, key=_circuit_name).values() if own[0].decoder == reference
@@ -57,7 +57,7 @@ def run(args: argparse.Namespace) -> int:
             for points in circuits:
                 task = points[0].task()
                 for point in points:
-                    warn_of_ignored_errors(point.decoder, task.detector_error_model)
+                    warn_of_caveats(point.decoder, task.circuit, task.detector_error_model)
                 save = args.disagreements and _saver(files, _stem(args.disagreements, points[0]), task)
                 jobs.append(CompareJob(points, task, args.max_shots, seed, not args.no_expected, save))
                 runner.bar.update(jobs[-1])
@@ -68,13 +68,8 @@ def run(args: argparse.Namespace) -> int:
                 if setback := job.setbacks.get(point.decoder):
                     say_given_up(point, setback)
                     setbacks.append(setback)
-        if not (
-            tables := [
-                comparison_text(_circuit_name(job.point), found)
-                for job in jobs
-                if (found := job.comparisons())
-            ]
-        ):
+        tables = [comparison_text(_circuit_name(job.point), *job.results()) for job in jobs if job.counts]
+        if not tables:
             raise ValueError(NONE_FINISHED)
     print_text("\n\n".join([*tables, KEY]))
     if args.disagreements is not None and not args.quiet:

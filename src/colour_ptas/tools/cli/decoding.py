@@ -10,12 +10,19 @@ import stim
 from numpy.typing import NDArray
 from tqdm import tqdm
 
+from colour_ptas.model.error_lines import circuit_dem
 from colour_ptas.model.shots import UnexplainedShot, pack, unpack
 from colour_ptas.tools.cli import decoder_flags, shot_input
-from colour_ptas.tools.cli.files import STANDARD_STREAM, check_not_an_input, input_name, read_model
+from colour_ptas.tools.cli.files import (
+    STANDARD_STREAM,
+    check_not_an_input,
+    input_name,
+    read_circuit_and_model,
+)
 from colour_ptas.tools.cli.messages import naming
 from colour_ptas.tools.cli.shot_formats import Bits, ShotLayout
-from colour_ptas.tools.decoders.checked import CheckedDecoder, describe_error, warn_of_ignored_errors
+from colour_ptas.tools.decoders.caveats import warn_of_caveats
+from colour_ptas.tools.decoders.checked import CheckedDecoder, describe_error
 from colour_ptas.tools.named_decoders import sinter_decoders
 from colour_ptas.tools.points.grid import sinter_model
 
@@ -40,8 +47,8 @@ def check_files(args: argparse.Namespace, *more_inputs: str | None) -> None:
 def compile_decoder(args: argparse.Namespace) -> tuple[sinter.CompiledDecoder, ShotLayout]:
     decoder, is_ours = decoder_flags.sinter_decoder(args), args.decoder in (None, *sinter_decoders())
     # Another decoder gets a circuit's model as sinter would make it, with its errors decomposed.
-    dem = read_model(args.dem) if is_ours else read_model(args.dem, sinter_model)
-    warn_of_ignored_errors(args.decoder, dem)
+    circuit, dem = read_circuit_and_model(args.dem, circuit_dem if is_ours else sinter_model)
+    warn_of_caveats("ptas-ml" if "maximum_likelihood" in args else args.decoder, circuit, dem)
     with naming(input_name(args.dem)):
         compiled = (
             decoder.compile_decoder_for_dem(dem=dem) if is_ours else _Foreign(args.decoder, decoder, dem)

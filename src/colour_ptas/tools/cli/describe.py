@@ -4,8 +4,9 @@ import argparse
 
 from colour_ptas.decoder import Decoder
 from colour_ptas.tools.cli import decoder_flags
-from colour_ptas.tools.cli.files import input_name, read_model
+from colour_ptas.tools.cli.files import input_name, read_circuit_and_model
 from colour_ptas.tools.cli.messages import naming
+from colour_ptas.tools.decoders.caveats import approximation
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -16,6 +17,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     path = decoder_flags.model_path(args)
     options = decoder_flags.options(args)
-    dem = read_model(path)
+    circuit, dem = read_circuit_and_model(path)
     with naming(input_name(path)):
         print(Decoder.from_detector_error_model(dem, **options).describe())
+    if circuit and (reason := approximation(circuit)):
+        print(f"{reason} Weights, probabilities and guarantees are for that model, and not for the circuit.")

@@ -78,14 +78,19 @@ def read_text(path: Path, *, errors: str = "strict") -> str:
     return "".join(blocks)
 
 
-def read_model(
+def read_model(path: Path) -> stim.DetectorErrorModel:
+    return read_circuit_and_model(path)[1]
+
+
+def read_circuit_and_model(
     path: Path, derive: Callable[[stim.Circuit], stim.DetectorErrorModel] = circuit_dem
-) -> stim.DetectorErrorModel:
-    """Read a model, or a circuit's model. The contents tell which, since a pipe has no extension."""
+) -> tuple[stim.Circuit | None, stim.DetectorErrorModel]:
+    """Read a model, or a circuit and its model. The contents tell which, since a pipe has no extension."""
     text = read_stim_text(path)
     if _is_dem(text) or os.fspath(path).endswith(".dem"):
-        return parse(stim.DetectorErrorModel, text, path)
-    return error_model(parse(stim.Circuit, text, path), path, derive)
+        return None, parse(stim.DetectorErrorModel, text, path)
+    circuit = parse(stim.Circuit, text, path)
+    return circuit, error_model(circuit, path, derive)
 
 
 def error_model(

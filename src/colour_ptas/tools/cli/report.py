@@ -11,6 +11,7 @@ from colour_ptas.circuits import noise_name
 from colour_ptas.runtime.wording import counted
 from colour_ptas.tools.cli.files import check_not_an_input, input_name, read_text, replacing
 from colour_ptas.tools.cli.messages import naming, print_text, say
+from colour_ptas.tools.reports.notes import report_notes
 from colour_ptas.tools.reports.rates import (
     NO_DISTANCE,
     Row,
@@ -133,7 +134,7 @@ def show_report(
 ) -> None:
     """Print the tables, and write the plot if it has a path. Rows with ``outdated`` ids are set apart."""
     # Imported here, so that a sweep does not wait for SciPy and Matplotlib before it starts.
-    from colour_ptas.tools.reports.table import earlier_text, report_text, worst_case_text
+    from colour_ptas.tools.reports.table import earlier_text, report_text, worst_case_text, wrapped
 
     stats, earlier = split_earlier(stats, outdated)
     rates = gather(stats, per_round=per_round)
@@ -146,31 +147,36 @@ def show_report(
         probabilities := {rate.p for rate in split_unplaced(split_weighted(rates)[0])[0]}
     ):
         raise ValueError(f"No point has --time_at {time_at:g}. There are {_listed(probabilities)}.")
+    notes = list(map(wrapped, report_notes(stats)))
     parts = (
         report_text(rates, time_at, target_rate),
         worst_case_text(searches),
         earlier_text(earlier, per_round=per_round),
     )
-    print_text("\n\n".join(filter(None, parts)))
+    print_text("\n\n".join(filter(None, [*parts, *notes])))
     if plot is not None:
         from colour_ptas.tools.reports.plots import lambda_figure, report_figure
 
         if only_lambda:
-            _save(lambda_figure(rates, target_rate), plot)
+            _save(lambda_figure(rates, target_rate), plot, notes)
         else:
-            _save(report_figure(rates, time_at=time_at, curves=curves, target_rate=target_rate), plot)
+            _save(report_figure(rates, time_at=time_at, curves=curves, target_rate=target_rate), plot, notes)
 
 
 def _show_thresholds(stats: list[Row], plot: str | None, term: str) -> None:
+    from colour_ptas.tools.reports.table import wrapped
     from colour_ptas.tools.reports.threshold_curves import fits_against, fits_figure, fits_text
 
-    fits = fits_against(split_earlier(stats)[0], term)
-    print_text(fits_text(fits, term))
+    stats = split_earlier(stats)[0]
+    fits, notes = fits_against(stats, term), list(map(wrapped, report_notes(stats)))
+    print_text("\n\n".join([fits_text(fits, term), *notes]))
     if plot is not None:
-        _save(fits_figure(fits, term), plot)
+        _save(fits_figure(fits, term), plot, notes)
 
 
-def _save(figure: "Figure", plot: str) -> None:
+def _save(figure: "Figure", plot: str, notes: list[str]) -> None:
+    """A picture is copied without the tables, so the notes join its key."""
+    figure.supxlabel("\n".join([figure.get_supxlabel(), *notes]), fontsize="small", color="0.3")
     with replacing(plot) as file:
         figure.savefig(file, format=_format(plot), dpi=110)
     sys.stdout.flush()

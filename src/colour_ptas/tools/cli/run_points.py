@@ -6,10 +6,11 @@ from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 from colour_ptas.tools.cli import grid_flags
+from colour_ptas.tools.cli.chosen_decoders import PEERS
 from colour_ptas.tools.cli.messages import say, show_warning
 from colour_ptas.tools.cli.report import show_report
 from colour_ptas.tools.cli.sweep_circuits import named_as_stored
-from colour_ptas.tools.decoders.checked import warn_of_ignored_errors
+from colour_ptas.tools.decoders.caveats import ignored_heralds, warn_of_caveats, warn_of_sampled_model
 from colour_ptas.tools.points.grid import AnyPoint, GridPoint, Quota, outdated_ids
 from colour_ptas.tools.points.refusals import early_refusal
 from colour_ptas.tools.results.ledger import open_ledger
@@ -75,12 +76,14 @@ def run_points(args: argparse.Namespace, job_type: type[StoredJob], quota: Quota
             f"{args.out}: These results are no counts, and do not go in a CSV. Use a .jsonl file."
         )
     wanted = grid_flags.points(args)
-    points = worth_building(wanted, job_type.kind)
+    points = worth_building(wanted, job_type.kind, are_named=bool(args.decoders))
     with running(args, len(points)) as runner, open_ledger(args.out, job_type.file_format) as ledger:
         jobs = []
         for point in named_as_stored(points, ledger.totals.values()):
             task = point.task()
-            warn_of_ignored_errors(point.decoder, task.detector_error_model)
+            warn_of_caveats(point.decoder, task.circuit, task.detector_error_model)
+            if rare:
+                warn_of_sampled_model(task.circuit)
             jobs.append(job_type(point, task, quota, ledger))
             runner.bar.update(jobs[-1])
         runner.run(jobs)
@@ -93,11 +96,18 @@ def run_points(args: argparse.Namespace, job_type: type[StoredJob], quota: Quota
     return Finished(int(a_decoder_broke), jobs, list(ledger.totals.values()))
 
 
-def worth_building(points: Sequence[AnyPoint], kind: str | None) -> list[AnyPoint]:
+def worth_building(points: Sequence[AnyPoint], kind: str | None, *, are_named: bool) -> list[AnyPoint]:
+    """Skip the points that would be refused, and those that would be unfair to a peer that nobody named."""
     kept = []
     for point in points:
         if isinstance(point, GridPoint) and (reason := early_refusal(point, kind=kind)):
             say_given_up(point, Setback(reason, refused=True))
+        elif (
+            not are_named
+            and point.decoder in PEERS
+            and (reason := ignored_heralds(point.decoder, point.circuit()))
+        ):
+            say_given_up(point, Setback(f"{reason} To run it anyway, name it in --decoders.", refused=True))
         else:
             kept.append(point)
     if not kept:

@@ -1,15 +1,16 @@
 """The public comparison of decoders on the same shots."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 
 import sinter
 import stim
 
 from colour_ptas.model.error_lines import check_size
-from colour_ptas.tools.comparison.results import Comparison, Counts
+from colour_ptas.tools.comparison.results import Comparison, Counts, comparisons
 from colour_ptas.tools.comparison.shared_shots import BLOCK_SHOTS, SharedShots, stream_of
 from colour_ptas.tools.decoders.arguments import checked_seed, checked_shot_count, sinter_decoder
-from colour_ptas.tools.decoders.checked import warn_of_ignored_errors
+from colour_ptas.tools.decoders.caveats import approximation, warn_of_caveats
 from colour_ptas.tools.points.grid import sinter_model
 
 SHOTS = 100_000
@@ -24,6 +25,9 @@ def compare_decoders(
     expected: bool = True,
 ) -> dict[str, Comparison]:
     """Give several decoders the same shots, and compare each with the first.
+
+    Expected failures are withheld if they come from estimated probabilities that the counted failures
+    contradict. A warning says so, and says if stim's error model only approximates the circuit.
 
     Args:
         circuit: The circuit to sample. A shot fails if any observable is predicted wrongly.
@@ -64,7 +68,7 @@ def compare_decoders(
     check_size(circuit)
     shared = SharedShots(circuit, dem := sinter_model(circuit), expected=expected)
     for label, decoder in chosen.items():
-        warn_of_ignored_errors(str(decoders[label]), dem)
+        warn_of_caveats(str(decoders[label]), circuit, dem)
         shared.add(label, decoder)
     totals, stream = dict.fromkeys(chosen, Counts()), stream_of(circuit, seed)
     for number, start in enumerate(range(0, shots, BLOCK_SHOTS)):
@@ -72,4 +76,7 @@ def compare_decoders(
         for error in block.errors.values():
             raise error
         totals = {label: total.plus(block.counts[label]) for label, total in totals.items()}
-    return {label: total.comparison(shared.is_exact) for label, total in totals.items()}
+    found, notes = comparisons(totals, shared.is_exact, approximation(circuit))
+    for note in notes:
+        warnings.warn(note, stacklevel=2)
+    return found

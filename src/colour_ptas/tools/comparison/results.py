@@ -2,12 +2,14 @@
 
 import dataclasses
 import math
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 _TWO_SIDED_95 = 1.959963984540054
+_FALSE_ALARM = 0.01  # the greatest chance that a comparison's counts contradict probabilities that are right
 
 
 @dataclasses.dataclass(frozen=True)
@@ -28,10 +30,11 @@ class Comparison:
         ratio_interval: A 95% interval for the ratio of the rates, by the method of Bonett and Price.
         expected_failures: The sum, over the shots that it kept, of the chance that its prediction is wrong
             given the syndrome. This has far less noise than a count. It and the next three are None for a
-            model that has no class probabilities.
+            model that has no class probabilities, and where the counts contradict estimated ones.
         over_optimum: That over the expected failures of the best possible decoder, on the same shots.
         over_optimum_error: The standard error of that ratio.
-        is_exact: Whether the probabilities are exact, or else estimated by strips.
+        is_exact: Whether the probabilities are exact for the circuit. They are not if strips estimate them,
+            or if stim's error model only approximates the circuit.
     """
 
     shots: int
@@ -51,7 +54,11 @@ class Comparison:
 
 
 class Counts(NamedTuple):
-    """Sums over one decoder's shots. ``best`` is the optimum's chance of failing, and ``excess`` the rest."""
+    """Sums over one decoder's shots.
+
+    ``best`` is the optimum's chance of failing, and ``excess`` the rest of this decoder's. A shot is
+    ``disputed`` if it and the reference predict different flips.
+    """
 
     shots: int = 0
     discards: int = 0
@@ -65,10 +72,31 @@ class Counts(NamedTuple):
     best_squared: float = 0
     excess_squared: float = 0
     best_times_excess: float = 0
+    disputed: int = 0
+    expected_only_it_fails: float = 0
+    expected_only_reference_fails: float = 0
 
-    @staticmethod
-    def sums_of(best: NDArray[np.float64], excess: NDArray[np.float64]) -> list[float]:
-        return [math.fsum(each) for each in (best, excess, best**2, excess**2, best * excess)]
+    def with_chances(
+        self,
+        chances: NDArray[np.float64],
+        own: NDArray[np.float64],
+        reference: NDArray[np.float64],
+        disputed: NDArray[np.bool_],
+    ) -> "Counts":
+        """Take each kept shot's class probabilities, and those of the two decoders' predictions."""
+        ordered = np.sort(chances, axis=1)
+        # The optimum's chance is the sum of the others, since 1 less the best would lose a tiny one.
+        best, excess = ordered[:, :-1].sum(axis=1), ordered[:, -1] - own
+        return self._replace(
+            best=math.fsum(best),
+            excess=math.fsum(excess),
+            best_squared=math.fsum(best**2),
+            excess_squared=math.fsum(excess**2),
+            best_times_excess=math.fsum(best * excess),
+            disputed=int(disputed.sum()),
+            expected_only_it_fails=math.fsum(reference[disputed]),
+            expected_only_reference_fails=math.fsum(own[disputed]),
+        )
 
     def plus(self, other: "Counts") -> "Counts":
         return Counts._make(a + b for a, b in zip(self, other, strict=True))
@@ -94,6 +122,55 @@ class Counts(NamedTuple):
             over_optimum_error=error,
             is_exact=is_exact,
         )
+
+
+def comparisons(
+    totals: Mapping[str, Counts], is_exact: bool | None, approximation: str | None
+) -> tuple[dict[str, Comparison], list[str]]:
+    """Return each decoder's row, and what a reader must know about the expected failures."""
+    notes = []
+    if is_exact is not None and approximation:
+        notes.append(f"{approximation} The circuit's true optimum may fail less than the one estimated here.")
+    if is_exact is False and (contradiction := _contradiction(totals)):
+        is_exact = None
+        notes.append(
+            "Expected failures and 'over optimum' are withheld, since the estimated class probabilities are "
+            f"wrong here: {contradiction}. The counts, ratios and p-values do not depend on them."
+        )
+    return {name: counts.comparison(is_exact) for name, counts in totals.items()}, notes
+
+
+def _contradiction(totals: Mapping[str, Counts]) -> str | None:
+    """Describe a count that the class probabilities cannot explain, if there is one.
+
+    The disputed shots get tests of their own, since they alone decide how two decoders rank. Each count is a
+    sum of independent trials with unequal chances. A binomial with the same mean has heavier tails
+    (Hoeffding, 1956), so its test errs on the safe side.
+    """
+    from scipy import stats
+
+    reference, tests = next(iter(totals)), []
+    for name, own in totals.items():
+        tests += [
+            (f"{name} fails", own.failures, own.best + own.excess, own.shots - own.discards),
+            (
+                f"{name} fails and {reference} does not",
+                own.only_it_fails,
+                own.expected_only_it_fails,
+                own.disputed,
+            ),
+            (
+                f"{reference} fails and {name} does not",
+                own.only_reference_fails,
+                own.expected_only_reference_fails,
+                own.disputed,
+            ),
+        ]
+    tests = [test for test in tests if test[-1]]
+    for event, seen, expected, trials in tests:
+        if stats.binomtest(seen, trials, min(expected / trials, 1)).pvalue < _FALSE_ALARM / len(tests):
+            return f"{event} on {seen:,} of the shots, where they predict {expected:,.1f}"
+    return None
 
 
 def mcnemar(first: int, second: int) -> float:

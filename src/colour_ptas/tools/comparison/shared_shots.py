@@ -3,7 +3,6 @@
 Shots come in numbered *blocks*, each with a seed of its own, so they do not depend on who draws them.
 """
 
-import contextlib
 import secrets
 import time
 import zlib
@@ -19,6 +18,7 @@ from colour_ptas.decoder import Decoder, has_exact_likelihoods
 from colour_ptas.ladder.joint_classes import MAX_CLASS_OBSERVABLES
 from colour_ptas.model.shots import unpack
 from colour_ptas.tools.comparison.results import Counts
+from colour_ptas.tools.decoders.caveats import approximation
 from colour_ptas.tools.decoders.checked import LARGEST_CALL, CheckedDecoder, can_decode
 
 BLOCK_SHOTS = LARGEST_CALL
@@ -68,22 +68,18 @@ class SharedShots:
                 (first != flips).any(axis=1),
                 kept & first_kept,
             )
-            differs |= both_kept & (predicted != first).any(axis=1)
+            disputed = both_kept & (predicted != first).any(axis=1)
+            differs |= disputed
             paired = (
-                np.count_nonzero(both_kept & each)
+                int(np.count_nonzero(both_kept & each))
                 for each in (fails & first_fails, fails & ~first_fails, ~fails & first_fails)
             )
-            sums = [] if chances is None else self._expected(chances[kept], predicted[kept])
-            counts[name] = Counts._make(
-                [
-                    shots,
-                    int((~kept).sum()),
-                    int((fails & kept).sum()),
-                    seconds,
-                    *map(int, paired),
-                    *(sums or [0] * 5),
-                ]
-            )
+            counts[name] = Counts(shots, int((~kept).sum()), int((fails & kept).sum()), seconds, *paired)
+            if chances is not None:
+                own, reference = (self._chance_of(chances, each) for each in (predicted, first))
+                counts[name] = counts[name].with_chances(
+                    chances[kept], own[kept], reference[kept], disputed[kept]
+                )
         return Block(counts, errors, (events[differs], flips[differs]))
 
     def _answers(
@@ -107,13 +103,10 @@ class SharedShots:
                 seconds,
             )
 
-    def _expected(self, chances: NDArray[np.float64], predicted: NDArray[np.uint8]) -> list[float]:
-        """The optimum's chance is the sum of the others, since 1 less the best would lose a tiny one."""
+    def _chance_of(self, chances: NDArray[np.float64], predicted: NDArray[np.uint8]) -> NDArray[np.float64]:
+        """Return the probability that each shot's prediction is right."""
         classes = unpack(predicted, self._dem.num_observables) @ (1 << np.arange(self._dem.num_observables))
-        ordered = np.sort(chances, axis=1)
-        return Counts.sums_of(
-            ordered[:, :-1].sum(axis=1), ordered[:, -1] - chances[np.arange(len(chances)), classes]
-        )
+        return chances[np.arange(len(chances)), classes]
 
 
 def stream_of(circuit: stim.Circuit, seed: int | None) -> tuple[int, int]:
@@ -129,7 +122,4 @@ def _judge(circuit: stim.Circuit, dem: stim.DetectorErrorModel) -> tuple[Decoder
         judge = Decoder.from_detector_error_model(dem, maximum_likelihood="approximate")
     except ValueError:
         return None, None
-    with contextlib.suppress(ValueError):
-        circuit.detector_error_model()  # This fails where a model only approximates the circuit.
-        return judge, has_exact_likelihoods(judge)
-    return judge, False
+    return judge, not approximation(circuit) and has_exact_likelihoods(judge)

@@ -2,12 +2,10 @@
 
 import os
 import pathlib
-import re
 import site
 import sysconfig
 import tempfile
 import traceback
-import warnings
 from typing import TypeAlias
 
 import numpy as np
@@ -19,7 +17,6 @@ AnyDecoder: TypeAlias = sinter.Decoder | sinter.Sampler
 
 LARGEST_CALL = 1024  # shots, as in sinter
 
-_THREE_DETECTORS = re.compile(r"^ *error.*(?: D\d+(?: L\d+)*){3}", re.MULTILINE)
 _PACK = "Return a uint8 array with a row of bit-packed observables for each shot."
 
 
@@ -116,17 +113,6 @@ def _whole_numbers(returned: object, observables: int) -> NDArray:
             "Pack them with np.packbits(flips, axis=1, bitorder='little')."
         )
     return predicted
-
-
-def warn_of_ignored_errors(name: str, dem: stim.DetectorErrorModel) -> None:
-    """PyMatching drops the errors that are no edges, and does not say so."""
-    if name == "pymatching" and _THREE_DETECTORS.search(str(dem)):
-        warnings.warn(
-            "pymatching ignores errors that flip three or more detectors, and this model has some that are "
-            "not decomposed, so it will fail often. For matching on a colour code, use restriction, "
-            "concat-mwpm or chromobius.",
-            stacklevel=1,
-        )
 
 
 def describe_error(error: BaseException) -> str:

@@ -15,7 +15,6 @@ import sinter
 
 from colour_ptas.tools.decoders.bplsd import BpLsd
 
-
 # Python's own errors are left to the real import, which can report them.
 _TRIAL_IMPORT = """
 import contextlib, importlib, sys

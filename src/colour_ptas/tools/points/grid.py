@@ -39,6 +39,9 @@ class GridPoint(NamedTuple):
     def metadata(self) -> dict[str, int | float | str]:
         return self.memory.metadata
 
+    def circuit(self) -> stim.Circuit:
+        return self.memory.circuit()
+
     def task(self) -> sinter.Task:
         return _task(self, *_built(self.memory))
 
@@ -54,6 +57,9 @@ class FilePoint(NamedTuple):
 
     def __str__(self) -> str:
         return f"{self.decoder} on {self.name}"
+
+    def circuit(self) -> stim.Circuit:
+        return stim.Circuit(self.text)
 
     def task(self) -> sinter.Task:
         return _task(self, *_parsed(self.text))

@@ -3,6 +3,7 @@
 import sinter
 
 from colour_ptas.tools.decoders.arguments import checked_shot_count, random_stream
+from colour_ptas.tools.decoders.caveats import warn_of_sampled_model
 from colour_ptas.tools.rare.experiment import Experiment, Source
 from colour_ptas.tools.rare.pilot import choose_mixture
 from colour_ptas.tools.rare.sampler import ImportanceSampler
@@ -29,7 +30,8 @@ def estimate_failure_rate(
 
     Args:
         model: A stim circuit or detector error model: a planar colour code, or any whose exact DP fits.
-            A shot fails if any observable is predicted wrongly.
+            A shot fails if any observable is predicted wrongly. Errors are drawn from a circuit's error
+            model, with a warning if that only approximates the circuit.
         decoder: One of our sinter names, an installed peer's, one of sinter's own such as ``pymatching``,
             or a `sinter.Decoder`.
         shots: The samples for the estimate. By default it takes 50,000 at a time, until there are 1,000
@@ -49,6 +51,7 @@ def estimate_failure_rate(
     """
     limit, rng = MAX_SHOTS if shots is None else checked_shot_count(shots), random_stream(seed)
     sampler = ImportanceSampler(Experiment(model, decoder))
+    warn_of_sampled_model(model)
     mixture, tally = choose_mixture(sampler, limit, rng), Tally()
     while tally.shots < limit and tally.effective_failures < ENOUGH_EFFECTIVE_FAILURES:
         tally += sampler.tally(mixture, _STEP_SHOTS if shots is None else limit, rng, tally.shots)

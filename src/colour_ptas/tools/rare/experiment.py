@@ -3,7 +3,6 @@
 import functools
 import itertools
 import warnings
-from collections.abc import Iterator
 from typing import TypeAlias
 
 import numpy as np
@@ -19,11 +18,8 @@ from colour_ptas.model.error_lines import circuit_dem
 from colour_ptas.model.shots import pack, unpack
 from colour_ptas.model.tally import total_flips
 from colour_ptas.tools.decoders.arguments import sinter_decoder
-from colour_ptas.tools.decoders.checked import (
-    LARGEST_CALL,
-    CheckedDecoder,
-    warn_of_ignored_errors,
-)
+from colour_ptas.tools.decoders.caveats import noise_channels, warn_of_caveats
+from colour_ptas.tools.decoders.checked import LARGEST_CALL, CheckedDecoder
 from colour_ptas.tools.points.grid import sinter_model
 from colour_ptas.tools.points.refusals import PLAIN_SAMPLING, RARE_NEEDS
 from colour_ptas.tools.rare.logicals import PlanarQubits, logicals_of
@@ -63,9 +59,10 @@ class Experiment:
             except TooWide as reason:
                 raise TooWide(f"{RARE_NEEDS} {reason} {PLAIN_SAMPLING}") from None
         self.chunk = int(np.clip(_CHUNK_BITS // max(self.model.num_mechanisms, 1), 64, _MAX_CHUNK))
-        dem = sinter_model(source) if isinstance(source, stim.Circuit) else source
+        circuit = source if isinstance(source, stim.Circuit) else None
+        dem = source if circuit is None else sinter_model(circuit)
         if isinstance(decoder, str):
-            warn_of_ignored_errors(decoder, dem)
+            warn_of_caveats(decoder, circuit, dem)
         self._decoder = CheckedDecoder(chosen, dem)
 
     @functools.cached_property
@@ -107,20 +104,12 @@ def _sampled_model(source: object) -> stim.DetectorErrorModel:
         raise ValueError(f"Expected a stim.Circuit or stim.DetectorErrorModel, not {type(source).__name__}.")
     dem = circuit_dem(source)
     _check_rounding(source)
-    try:
-        source.detector_error_model()
-    except ValueError:
-        warnings.warn(
-            "The circuit has noise whose cases exclude each other, such as HERALDED_ERASE. stim's model "
-            "treats them as independent, and the result is for that model.",
-            stacklevel=4,
-        )
     return dem
 
 
 def _check_rounding(circuit: stim.Circuit) -> None:
     """Refuse a circuit whose strongest noise stim rounds badly, and warn if only weaker noise is so."""
-    channels = set(_noise_channels(circuit))
+    channels = {(max(probabilities), name) for name, probabilities in noise_channels(circuit)}
     rounded = [(p, name) for p, name in channels if name in _SPLIT_CHANNELS and p < _LEAST_SPLIT_PROBABILITY]
     if not rounded:
         return
@@ -132,14 +121,3 @@ def _check_rounding(circuit: stim.Circuit) -> None:
     if p == max(channels)[0]:
         raise ValueError(message)
     warnings.warn(message, stacklevel=5)
-
-
-def _noise_channels(circuit: stim.Circuit) -> Iterator[tuple[float, str]]:
-    """Yield the largest probability and the name of each instruction that has noise."""
-    blocks = [circuit]
-    while blocks:
-        for line in blocks.pop():
-            if isinstance(line, stim.CircuitRepeatBlock):
-                blocks.append(line.body_copy())
-            elif stim.gate_data(line.name).is_noisy_gate and any(line.gate_args_copy()):
-                yield max(line.gate_args_copy()), line.name

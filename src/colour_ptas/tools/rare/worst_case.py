@@ -16,6 +16,7 @@ from colour_ptas.model.error_lines import circuit_dem
 from colour_ptas.model.tally import total_weights
 from colour_ptas.runtime.portable_math import log
 from colour_ptas.tools.decoders.arguments import checked_shot_count, random_stream
+from colour_ptas.tools.decoders.caveats import warn_of_sampled_model
 from colour_ptas.tools.rare.class_weights import ClassWeights
 from colour_ptas.tools.rare.components import class_solvers
 from colour_ptas.tools.rare.experiment import Bits, Experiment, Source
@@ -109,6 +110,7 @@ def find_worst_case(
     """
     shots, rng = checked_shot_count(shots), random_stream(seed)
     search = WorstCaseSearch(Experiment(model, decoder))
+    warn_of_sampled_model(model)
     for _ in range(0, shots, ROUND_SHOTS):
         search.run_round(rng)
     if search.worst is None:

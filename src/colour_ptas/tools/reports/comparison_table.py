@@ -1,10 +1,10 @@
 """A comparison on the same shots, as text."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from colour_ptas.tools.comparison.results import Comparison
-from colour_ptas.tools.reports.table import aligned, printable, time_text
+from colour_ptas.tools.reports.table import aligned, printable, time_text, wrapped
 
 KEY = """\
 only it, only ref: the shots that just this decoder fails, and just the reference. p: McNemar's exact test.
@@ -12,8 +12,8 @@ ratio: its failures over the reference's, with a 95% interval. us: microseconds 
 over optimum: its expected failures over the best possible decoder's, +- one standard error."""
 
 
-def comparison_text(circuit: str, found: Mapping[str, Comparison]) -> str:
-    """The reference is first."""
+def comparison_text(circuit: str, found: Mapping[str, Comparison], notes: Sequence[str]) -> str:
+    """The reference is first. The notes go under the table."""
     reference = next(iter(found.values()))
     columns = {
         "decoder": list(map(printable, found)),
@@ -36,7 +36,8 @@ def comparison_text(circuit: str, found: Mapping[str, Comparison]) -> str:
         columns[f"over optimum ({'exact' if reference.is_exact else 'estimated'})"] = list(
             map(_over_optimum, found.values())
         )
-    return f"{printable(circuit)}\n\n{aligned([list(columns), *zip(*columns.values(), strict=True)])}"
+    table = aligned([list(columns), *zip(*columns.values(), strict=True)])
+    return "\n\n".join([printable(circuit), table, *map(wrapped, notes)])
 
 
 def _ratio(value: float) -> str:

@@ -230,6 +230,10 @@ def aligned(rows: Sequence[Sequence[str]]) -> str:
     return "\n".join("  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
 
 
+def wrapped(note: str) -> str:
+    return textwrap.fill(printable(note), 110, break_on_hyphens=False)
+
+
 def _circuit(rate: Rate | GridPoint) -> tuple[str, ...]:
     return (printable(rate.noise),) if rate.distance == NO_DISTANCE else (str(rate.distance), repr(rate.p))
 

@@ -11,8 +11,9 @@ import numpy as np
 import sinter
 from numpy.typing import NDArray
 
-from colour_ptas.tools.comparison.results import Comparison, Counts
+from colour_ptas.tools.comparison.results import Comparison, Counts, comparisons
 from colour_ptas.tools.comparison.shared_shots import BLOCK_SHOTS, SharedShots, stream_of
+from colour_ptas.tools.decoders.caveats import approximation
 from colour_ptas.tools.decoders.checked import AnyDecoder
 from colour_ptas.tools.decoders.custom import Origin
 from colour_ptas.tools.decoders.lookup import load_decoder
@@ -59,6 +60,7 @@ class CompareJob(Job):
     """Takes one point for each decoder, with the reference first.
 
     Attributes:
+        counts: Each decoder's sums so far.
         setbacks: Why any decoder but the reference was given up. Its earlier shots are kept.
     """
 
@@ -78,9 +80,10 @@ class CompareJob(Job):
         self.points, self._save, self._stream = points, save, stream_of(task.circuit, seed)
         self.set_up = _SetUp(tuple((point.decoder, point.origin) for point in points), expected)
         self.setbacks: dict[str, Setback] = {}
-        self._counts: dict[str, Counts] = {}
+        self.counts: dict[str, Counts] = {}
         self._total = _Total(0, 0)
         self._is_exact: bool | None = None
+        self._approximation = approximation(task.circuit)
         # Blocks are added in order, so that a seed fixes every digit. A batch may leave some for later.
         self._given, self._added, self._returned = 0, 0, list[int]()
         self._waiting: dict[int, Any] = {}
@@ -89,8 +92,8 @@ class CompareJob(Job):
     def total(self) -> _Total:
         return self._total
 
-    def comparisons(self) -> dict[str, Comparison]:
-        return {name: counts.comparison(self._is_exact) for name, counts in self._counts.items()}
+    def results(self) -> tuple[dict[str, Comparison], list[str]]:
+        return comparisons(self.counts, self._is_exact, self._approximation)
 
     def end_batch(self, assignment: Assignment, outcome: Outcome) -> None:
         numbers = list(assignment.work.args[0])  # type: ignore[attr-defined]
@@ -102,7 +105,7 @@ class CompareJob(Job):
             counts, disagreements = self._waiting.pop(self._added)
             self._added += 1
             for name, own in counts.items():
-                self._counts[name] = self._counts.get(name, Counts()).plus(own)
+                self.counts[name] = self.counts.get(name, Counts()).plus(own)
             if self._save:
                 self._save(*disagreements)
         super().end_batch(assignment, outcome)
