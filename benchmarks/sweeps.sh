@@ -120,7 +120,8 @@ run_lambda() {
     # Matching decoders converge slowly, so they get more samples where that can make a rate reliable.
     colour-ptas estimate --out "$out" --distances 15 21 --probabilities 0.01 \
         --decoders chromobius restriction --max_errors 100 --max_shots 1e6 "${flags[@]}" >/dev/null
-    colour-ptas report "$out" --target_rate 1e-12 --only_lambda --out docs/pictures/lambda.png >"${out%.jsonl}.txt"
+    colour-ptas report "$out" --target_rate 1e-12 >"${out%.jsonl}.txt"
+    colour-ptas report "$out" --target_rate 1e-12 --only_lambda --out docs/pictures/lambda.png >/dev/null
 }
 
 run_worst() {

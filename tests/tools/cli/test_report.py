@@ -204,3 +204,11 @@ def test_a_noise_is_picked_by_either_spelling_unless_the_rows_have_both(report, 
     alone = report(csv(row(noise=stored)))
     assert report(csv(row(), row(noise=stored)), "--noise", asked) == alone
     assert report(csv(row(noise=asked), row(noise=stored)), "--noise", stored) == alone
+
+
+def test_only_lambda_prints_no_other_table(report):
+    falling = csv(*(row(d, shots=10**6, errors=10**6 >> d) for d in (3, 5, 7)))
+    heading, table = report(falling, "--only_lambda")[1].split("\n\n")
+    assert heading.startswith("Lambda per shot, bitflip noise")
+    assert table.splitlines()[1].split()[:3] == ["ptas", "0.05", "4.000"]
+    assert report(CLEAN, "--only_lambda")[1].startswith("No Lambda, bitflip noise")

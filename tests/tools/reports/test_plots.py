@@ -1,11 +1,14 @@
 import numpy as np
+import pytest
 from matplotlib.text import Text
 from scipy import special
 
 import colour_ptas
-from colour_ptas.tools.reports.plots import report_figure
+from colour_ptas.tools.reports.plots import lambda_figure, report_figure
 from colour_ptas.tools.reports.rates import Rate
-from colour_ptas.tools.reports.styles import decoder_style
+from colour_ptas.tools.reports.styles import decoder_styles
+from colour_ptas.tools.reports.threshold import Threshold
+from colour_ptas.tools.reports.threshold_curves import Fit, fits_figure
 
 
 def lone_points(*decoders):
@@ -27,7 +30,39 @@ def test_a_decoder_looks_the_same_in_any_company():
 
 def test_our_decoders_and_the_peers_have_a_colour_each():
     names = [*colour_ptas.sinter_decoders(), "chromobius", "tesseract", "mw_parity_factor", "bposd"]
-    assert len({decoder_style(name)["color"] for name in names}) == len(names)
+    assert len({style["color"] for style in decoder_styles(names).values()}) == len(names)
+
+
+# The hashes of the last four give two pairs the same colour and marker.
+SIX = "ptas", "chromobius", "bposd-serial", "ptas-gap4", "mine", "hypergraph_union_find"
+THRESHOLD = Threshold(0.1, 0.001, 1.5, 5, 5, (5, 7, 9), (0.09, 0.11))
+FALLING = [Rate(name, "bitflip", d, 0.1, 10**6, 10**6 >> d, 1e-6) for name in SIX for d in (3, 5, 7)]
+
+
+@pytest.mark.parametrize(
+    "draw",
+    [
+        lambda: report_figure(FALLING, curves=False),
+        lambda: report_figure([Rate(name, "a.stim", 0, 0, 1000, 100, 1e-6) for name in SIX]),
+        lambda: lambda_figure(FALLING, None),
+        lambda: fits_figure([Fit("bitflip", name, 0.1, THRESHOLD) for name in SIX], "erasure"),
+    ],
+    ids=["report", "circuits", "lambda", "thresholds"],
+)
+def test_six_decoders_have_six_colours_in_every_legend(draw):
+    legends = [axes.get_legend() for axes in draw().axes if axes.get_legend()]
+    (colours,) = {tuple(line.get_color() for line in key.get_lines()) for key in legends}
+    assert len(set(colours)) == 6
+
+
+def test_past_the_colours_no_two_decoders_share_a_marker_too():
+    styles = decoder_styles(f"mine-{index}" for index in range(88))
+    assert len({(style["color"], style["marker"]) for style in styles.values()}) == 88
+
+
+def test_one_decoder_has_another_line_under_each_noise():
+    figure = fits_figure([Fit(f"noise {index}", "ptas", 0.1, THRESHOLD) for index in range(6)], "erasure")
+    assert len({str(line._unscaled_dash_pattern) for line in figure.axes[0].get_legend().get_lines()}) == 6
 
 
 def test_mwpf_is_shown_with_its_cap():

@@ -57,7 +57,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--no_curves", action="store_true", help="plot no panel for each decoder")
     _add_target_flag(parser)
     only = parser.add_mutually_exclusive_group()
-    only.add_argument("--only_lambda", action="store_true", help="plot only the rates against the distance")
+    only.add_argument(
+        "--only_lambda",
+        action="store_true",
+        help="report only Lambda, and plot only the rates against the distance",
+    )
     only.add_argument(
         "--threshold_against",
         metavar="TERM",
@@ -134,7 +138,13 @@ def show_report(
 ) -> None:
     """Print the tables, and write the plot if it has a path. Rows with ``outdated`` ids are set apart."""
     # Imported here, so that a sweep does not wait for SciPy and Matplotlib before it starts.
-    from colour_ptas.tools.reports.table import earlier_text, report_text, worst_case_text, wrapped
+    from colour_ptas.tools.reports.table import (
+        earlier_text,
+        lambda_text,
+        report_text,
+        worst_case_text,
+        wrapped,
+    )
 
     stats, earlier = split_earlier(stats, outdated)
     rates = gather(stats, per_round=per_round)
@@ -148,11 +158,14 @@ def show_report(
     ):
         raise ValueError(f"No point has --time_at {time_at:g}. There are {_listed(probabilities)}.")
     notes = list(map(wrapped, report_notes(stats)))
-    parts = (
-        report_text(rates, time_at, target_rate),
-        worst_case_text(searches),
-        earlier_text(earlier, per_round=per_round),
-    )
+    if only_lambda:
+        parts = [lambda_text(rates, target_rate)]
+    else:
+        parts = [
+            report_text(rates, time_at, target_rate),
+            worst_case_text(searches),
+            earlier_text(earlier, per_round=per_round),
+        ]
     print_text("\n\n".join(filter(None, [*parts, *notes])))
     if plot is not None:
         from colour_ptas.tools.reports.plots import lambda_figure, report_figure

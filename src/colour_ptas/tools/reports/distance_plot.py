@@ -10,7 +10,7 @@ from matplotlib.figure import SubFigure
 
 from colour_ptas.tools.reports.panels import decoder_text, draw_rates, legend, rate_axis
 from colour_ptas.tools.reports.rates import Rate
-from colour_ptas.tools.reports.styles import decoder_style
+from colour_ptas.tools.reports.styles import Style
 from colour_ptas.tools.reports.suppression import Suppression
 from colour_ptas.tools.reports.table import factor_text
 
@@ -18,20 +18,26 @@ MAX_PROBABILITIES = 3
 
 
 def draw_against_distance(
-    band: SubFigure, rates: Sequence[Rate], fits: Sequence[Suppression], target_rate: float | None
+    band: SubFigure,
+    rates: Sequence[Rate],
+    fits: Sequence[Suppression],
+    target_rate: float | None,
+    styles: dict[str, Style],
 ) -> None:
     """Draw the lowest values of p that have a fit."""
     probabilities = sorted({fit.p for fit in fits})[:MAX_PROBABILITIES]
-    by_point = {(fit.decoder, fit.p): fit for fit in fits}
+    by_point = sinter.group_by(fits, key=lambda fit: (fit.decoder, fit.p))
     for axes, p in zip(band.subplots(1, len(probabilities), squeeze=False)[0], probabilities, strict=True):
         entries = []
         curves = sinter.group_by([rate for rate in rates if rate.p == p], key=lambda rate: rate.decoder)
         for decoder, own in curves.items():
-            style, fit = decoder_style(decoder), by_point.get((decoder, p))
-            draw_rates(axes, own, lambda rate: rate.distance, style | ({"linestyle": "none"} if fit else {}))
-            if fit:
-                _draw_line(axes, fit, target_rate, style["color"])
-            entries.append((f"{decoder_text(decoder)}: {_summary(fit, target_rate)}", style))
+            style, lines = styles[decoder], by_point.get((decoder, p), [])
+            draw_rates(
+                axes, own, lambda rate: rate.distance, style | ({"linestyle": "none"} if lines else {})
+            )
+            if lines:
+                _draw_line(axes, lines[0], target_rate, style["color"])
+            entries.append((f"{decoder_text(decoder)}: {_summary(lines, target_rate)}", style))
         if target_rate:
             axes.axhline(target_rate, color="0.4", linewidth=0.7, zorder=1)
         axes.set_title(f"p = {p:g}", fontsize="medium")
@@ -51,12 +57,13 @@ def _draw_line(axes: Axes, fit: Suppression, target_rate: float | None, colour: 
         axes.plot(further, list(map(fit.rate_at, further)), ":", color=colour, linewidth=1)
 
 
-def _summary(fit: Suppression | None, target_rate: float | None) -> str:
-    if fit is None:
+def _summary(fits: list[Suppression], target_rate: float | None) -> str:
+    """The first fit is in the unit of the axis."""
+    if not fits:
         return "no fit"
-    text = f"Λ = {factor_text(fit, '±')}" + " (poor fit)" * fit.is_poor
+    lines = [f"Λ = {factor_text(fit, '±')} per {fit.unit}" + " (poor fit)" * fit.is_poor for fit in fits]
     if target_rate:
-        need = fit.need(target_rate)
-        text += f"\n{target_rate:g} at d = {need.distance}, {need.qubits:,} qubits"
-        text += " (extrapolated)" * need.is_extrapolated
-    return text
+        need = fits[0].need(target_rate)
+        reach = f"{target_rate:g} per {fits[0].unit} at d = {need.distance}, {need.qubits:,} qubits"
+        lines.append(reach + " (extrapolated)" * need.is_extrapolated)
+    return "\n".join(lines)

@@ -29,8 +29,8 @@ from colour_ptas.tools.reports.rates import (
     split_weighted,
     timing_p,
 )
-from colour_ptas.tools.reports.styles import decoder_style
-from colour_ptas.tools.reports.suppression import fit_suppression
+from colour_ptas.tools.reports.styles import Style, decoder_styles
+from colour_ptas.tools.reports.suppression import Suppression, fit_suppression
 from colour_ptas.tools.reports.table import LAMBDA_NEEDS, TIME_MEANING, percent
 from colour_ptas.tools.reports.threshold import NoThreshold, fit_threshold
 
@@ -71,19 +71,20 @@ def report_figure(
         if curves:
             heights.append(_CURVES_HEIGHT * math.ceil(count / _COLUMNS))
         if fits[noise]:
-            heights.append(_distance_height(group, target_rate))
+            heights.append(_distance_height(group, fits[noise], target_rate))
     if unplaced:
         heights.append(_COMPARISON_HEIGHT + _CURVES_HEIGHT)  # the names need room
+    styles = decoder_styles(rate.decoder for rate in rates)
     figure = Figure(figsize=(_WIDTH, sum(heights) + 0.3), layout="constrained")
     bands = iter(figure.subfigures(len(heights), 1, height_ratios=heights, squeeze=False).flat)
     for noise, group in noises.items():
-        _compare(next(bands), noise, group, time_at)
+        _compare(next(bands), noise, group, time_at, styles)
         if curves:
             _draw_curves(next(bands), group)
         if fits[noise]:
-            draw_against_distance(next(bands), group, fits[noise], target_rate)
+            draw_against_distance(next(bands), group, fits[noise], target_rate, styles)
     if unplaced:
-        _compare_circuits(next(bands), circuits, unplaced)
+        _compare_circuits(next(bands), circuits, unplaced, styles)
     keys = "".join(key for key, kind in zip(_KEYS, split_weighted(rates), strict=True) if kind)
     figure.supxlabel(f"Bars: 68% intervals.{keys}", fontsize="small", color="0.3")
     return figure
@@ -98,12 +99,13 @@ def lambda_figure(rates: Sequence[Rate], target_rate: float | None) -> Figure:
             f"{len(fits)} noises have a Lambda, and the plot takes 1 to {MAX_PANELS // MAX_PROBABILITIES}. "
             + LAMBDA_NEEDS
         )
-    heights = [_distance_height(noises[noise], target_rate) + 1 for noise in fits]
+    heights = [_distance_height(noises[noise], own, target_rate) + 1 for noise, own in fits.items()]
+    styles = decoder_styles(rate.decoder for rate in rates)
     figure = Figure(figsize=(_WIDTH, sum(heights) + 0.3), layout="constrained")
     bands = figure.subfigures(len(heights), 1, height_ratios=heights, squeeze=False).flat
     for band, (noise, own) in zip(bands, fits.items(), strict=True):
         band.suptitle(f"{shortened(noise, 90)} noise", fontweight="bold", **AS_TYPED)
-        draw_against_distance(band, noises[noise], own, target_rate)
+        draw_against_distance(band, noises[noise], own, target_rate, styles)
     figure.supxlabel(
         f"Bars: 68% intervals. Lines: fits, dotted where extrapolated. {_UNRELIABLE}",
         fontsize="small",
@@ -112,14 +114,15 @@ def lambda_figure(rates: Sequence[Rate], target_rate: float | None) -> Figure:
     return figure
 
 
-def _distance_height(rates: list[Rate], target_rate: float | None) -> float:
-    """The legend lies below, with one line for each decoder, or two with a target."""
-    return (
-        _CURVES_HEIGHT + 0.3 + min(len({rate.decoder for rate in rates}), 12) * (0.36 if target_rate else 0.2)
-    )
+def _distance_height(rates: list[Rate], fits: list[Suppression], target_rate: float | None) -> float:
+    """The legend lies below. Each decoder has a line for each unit of Lambda, and one for a target."""
+    lines = len({fit.unit for fit in fits}) + bool(target_rate)
+    return _CURVES_HEIGHT + 0.3 + min(len({rate.decoder for rate in rates}), 12) * (0.04 + 0.16 * lines)
 
 
-def _compare(band: SubFigure, noise: str, rates: list[Rate], time_at: float | None) -> None:
+def _compare(
+    band: SubFigure, noise: str, rates: list[Rate], time_at: float | None, styles: dict[str, Style]
+) -> None:
     """Weighted rates have no times. With only those, the second panel shows a second distance."""
     band.suptitle(f"{shortened(noise, 90)} noise", fontweight="bold", **AS_TYPED)
     counted, distances = split_weighted(rates)[0], [comparison_distance(rates)]
@@ -130,20 +133,20 @@ def _compare(band: SubFigure, noise: str, rates: list[Rate], time_at: float | No
     for axes, distance in zip(panels, distances, strict=False):
         for decoder, own in decoders.items():
             curve = [rate for rate in own if rate.distance == distance]
-            draw_rates(axes, curve, lambda rate: rate.p, decoder_style(decoder))
+            draw_rates(axes, curve, lambda rate: rate.p, styles[decoder])
         axes.set_title(f"Distance {distance}", fontsize="medium")
         _p_axis(axes, rates)
     if counted:
-        _draw_times(panels[-1], counted, timing_p(counted, time_at))
+        _draw_times(panels[-1], counted, timing_p(counted, time_at), styles)
     for axes in panels:
         rate_axis(axes)
         axes.set_ylabel(f"failures per {rates[0].unit}")
-    legend(panels[-1], [(decoder_text(name), decoder_style(name)) for name in decoders])
+    legend(panels[-1], [(decoder_text(name), styles[name]) for name in decoders])
 
 
-def _draw_times(axes: Axes, rates: list[Rate], p: float) -> None:
+def _draw_times(axes: Axes, rates: list[Rate], p: float, styles: dict[str, Style]) -> None:
     for decoder, own in sinter.group_by(rates, key=lambda rate: rate.decoder).items():
-        style = decoder_style(decoder)
+        style = styles[decoder]
         timed = [rate for rate in own if rate.p == p and rate.seconds_per_shot > 0]
         draw_rates(axes, timed, _microseconds, style)
         curve_ends = [timed[0], timed[-1]] if len(timed) > 1 else timed
@@ -158,19 +161,21 @@ def _draw_times(axes: Axes, rates: list[Rate], p: float) -> None:
         axes.text(0.5, 0.5, "no times were recorded", ha="center", transform=axes.transAxes)
 
 
-def _compare_circuits(band: SubFigure, circuits: list[str], rates: list[Rate]) -> None:
+def _compare_circuits(
+    band: SubFigure, circuits: list[str], rates: list[Rate], styles: dict[str, Style]
+) -> None:
     band.suptitle("Circuits without d and p", fontweight="bold")
     axes = band.subplots()
     decoders = sinter.group_by(rates, key=lambda rate: rate.decoder)
     for decoder, own in decoders.items():
-        style = decoder_style(decoder) | {"linestyle": "none"}
+        style = styles[decoder] | {"linestyle": "none"}
         draw_rates(axes, own, lambda rate: circuits.index(rate.noise), style)
     names = [shortened(circuit, 40) for circuit in circuits]
     axes.set_xticks(range(len(names)), names, rotation=45, ha="right", fontsize="small", **AS_TYPED)
     axes.set_xlim(-0.5, len(names) - 0.5)
     axes.set_ylabel(f"failures per {rates[0].unit}")
     rate_axis(axes)
-    legend(axes, [(decoder_text(name), decoder_style(name)) for name in decoders])
+    legend(axes, [(decoder_text(name), styles[name]) for name in decoders])
 
 
 def _draw_curves(band: SubFigure, rates: list[Rate]) -> None:
@@ -211,7 +216,7 @@ def _mark_threshold(axes: Axes, rates: list[Rate]) -> None:
         if fit.is_poor:
             note = "no threshold: the fit is poor"
         else:
-            note = f"threshold {percent(fit, '±')}" + ("" if rates[0].rounds is None else ", per shot")
+            note = f"threshold {percent(fit, '±')}" + ("" if rates[0].unit == "shot" else ", per shot")
             axes.axvspan(fit.p - fit.error, fit.p + fit.error, color="0.85", zorder=0)
             axes.axvline(fit.p, color="0.4", linewidth=0.7, linestyle="--", zorder=1)
     backing = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 1}

@@ -7,7 +7,7 @@ import math
 import unicodedata
 import warnings
 from collections.abc import Collection, Iterable, Sequence
-from typing import Any, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import sinter
 
@@ -18,6 +18,7 @@ from colour_ptas.tools.results.reader import add_up
 from colour_ptas.tools.results.records import AnyRecord, EstimateRecord, WorstCaseRecord
 
 Row: TypeAlias = sinter.TaskStats | AnyRecord
+Unit: TypeAlias = Literal["shot", "round"]
 
 UNNAMED_NOISE = "unnamed"
 NO_DISTANCE = 0  # of a circuit whose metadata lack d or p; all its metadata then stand for its noise
@@ -36,12 +37,9 @@ class Rate:
     shots: int  # those that were not discarded
     errors: int
     seconds_per_shot: float
-    rounds: float | None = None  # if given, the rate and its limits are per round
+    rounds: float | None = None  # if the metadata give them
     discards: int = 0
-
-    @property
-    def unit(self) -> str:
-        return "shot" if self.rounds is None else "round"
+    unit: Unit = "shot"  # of the rate and its limits
 
     @property
     def value(self) -> float:
@@ -60,7 +58,7 @@ class Rate:
         return self._per_unit(low), self._per_unit(high)
 
     def _per_unit(self, per_shot: float) -> float:
-        if self.rounds is None:
+        if self.unit == "shot" or self.rounds is None:
             return per_shot
         if per_shot < 1e-9:  # exact to nine digits, which sinter's formula loses here
             return per_shot / self.rounds
@@ -159,19 +157,22 @@ def gather(all_stats: Iterable[Row], *, per_round: bool = False, earlier: bool =
     """Return a rate for each id, from either side of `split_earlier`."""
     rates: list[Rate] = []
     unseen = []
+    unit: Unit = "round" if per_round else "shot"
     sampled = [row for row in all_stats if not isinstance(row, WorstCaseRecord)]
     places = by_id(sampled) if earlier else by_point(sampled)
     for point, mixed in places.items():
         for total in add_up(mixed):
             place = point.decoder, point.noise, point.distance, point.p
-            rounds = _rounds(total) if per_round else None
+            rounds = _rounds(total, needed=per_round)
             if isinstance(total, EstimateRecord):
                 tally = total.tally
                 seen = tally.failures if tally.weight_sum else 0
-                rates.append(WeightedRate(*place, tally.shots, seen, 0, rounds, estimate=tally.estimate()))
+                rates.append(
+                    WeightedRate(*place, tally.shots, seen, 0, rounds, unit=unit, estimate=tally.estimate())
+                )
             elif kept := total.shots - total.discards:
                 seconds = total.seconds / total.shots
-                rates.append(Rate(*place, kept, total.errors, seconds, rounds, total.discards))
+                rates.append(Rate(*place, kept, total.errors, seconds, rounds, total.discards, unit))
             else:
                 unseen.append(point)
     _warn("No shot was kept, so there is no rate", unseen)
@@ -213,15 +214,17 @@ def _circuit_label(stats: Row) -> str:
     return ",".join(f"{key}={terms[key]}" for key in sorted(terms))
 
 
-def _rounds(stats: Row) -> float:
+def _rounds(stats: Row, *, needed: bool) -> float | None:
     given = [value for key, value in terms_of(stats).items() if key in _ROUNDS_KEYS]
-    if not given or given[0] != given[-1] or type(given[0]) not in (int, float) or not 1 <= given[0] < 1e15:
+    if given and given[0] == given[-1] and type(given[0]) in (int, float) and 1 <= given[0] < 1e15:
+        return float(given[0])
+    if needed:
         raise ValueError(
             "Failures per round need one number of rounds, as r or rounds, in each row's json_metadata, but "
             f"one is {json.dumps(stats.json_metadata)[:80]}. Name circuits like d=5,p=0.001,r=5.stim, "
             "or leave such rows out with --noise."
         )
-    return float(given[0])
+    return None
 
 
 def _telling_keys(rows: list[Row]) -> list[str]:

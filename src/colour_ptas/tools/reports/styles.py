@@ -1,6 +1,9 @@
-"""How a decoder looks and is labelled. Both depend on its name alone, so all plots agree."""
+"""How a decoder looks and is labelled. A name keeps its look from plot to plot, unless two would clash."""
 
+import itertools
 import zlib
+from collections import Counter
+from collections.abc import Iterable
 from typing import Any
 
 Style = dict[str, Any]
@@ -29,12 +32,24 @@ _OTHER_COLOURS = "#E41A1C", "#117733", "#6699CC", "#CC6677", "#66A61E", "#E7298A
 _OTHER_MARKERS = "osD^PXh*p<>"
 
 
-def decoder_style(name: str) -> Style:
-    """Return Matplotlib's ``color`` and ``marker`` for the decoder with this sinter name."""
+def decoder_styles(names: Iterable[str]) -> dict[str, Style]:
+    """Return Matplotlib's ``color`` and ``marker`` for each of the decoders that share a picture."""
+    wanted = set(names)
+    looks = {name: look for name, look in _LOOKS.items() if name in wanted}
+    for name in sorted(wanted - looks.keys()):
+        looks[name] = _least_used_look(name, list(looks.values()))
+    return {name: {"color": colour, "marker": marker} for name, (colour, marker) in looks.items()}
+
+
+def _least_used_look(name: str, taken: list[tuple[str, str]]) -> tuple[str, str]:
+    """Prefer an unused pair, then an unused colour, then the look that the name's hash gives."""
     digest = zlib.crc32(name.encode(errors="backslashreplace"))  # hash() differs between runs
-    other = _OTHER_COLOURS[digest % len(_OTHER_COLOURS)], _OTHER_MARKERS[digest % len(_OTHER_MARKERS)]
-    colour, marker = _LOOKS.get(name, other)
-    return {"color": colour, "marker": marker}
+    own = _OTHER_COLOURS[digest % len(_OTHER_COLOURS)], _OTHER_MARKERS[digest % len(_OTHER_MARKERS)]
+    uses = Counter(itertools.chain(taken, *taken))
+    return min(
+        itertools.product(_OTHER_COLOURS, _OTHER_MARKERS),
+        key=lambda look: (uses[look], uses[look[0]], look != own, uses[look[1]]),
+    )
 
 
 def decoder_label(name: str) -> str:

@@ -10,9 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 import sinter
+from numpy.typing import NDArray
 from scipy import special
 
-from colour_ptas.tools.reports.rates import ENOUGH_ERRORS, Rate, WeightedRate
+from colour_ptas.tools.reports.rates import ENOUGH_ERRORS, Rate, Unit, WeightedRate
 from colour_ptas.tools.reports.threshold import CLEAR_TREND, POOR_FIT
 
 _LEAST_DISTANCE = 3
@@ -41,6 +42,7 @@ class Suppression:
 
     decoder: str
     p: float
+    unit: Unit
     centre: float
     height: float
     height_error: float
@@ -79,36 +81,69 @@ def is_reliable(rate: Rate) -> bool:
 
 
 def fit_suppression(rates: Sequence[Rate]) -> list[Suppression]:
-    """Fit each decoder and p of one noise that has three reliable distances, and clearly gains from them."""
-    curves = sinter.group_by(filter(is_reliable, rates), key=lambda rate: (rate.decoder, rate.p))
-    fits = [_fit(own) for own in curves.values() if len({rate.distance for rate in own}) >= 3]
-    return [fit for fit in fits if fit.slope < -CLEAR_TREND * fit.slope_error]
+    """Fit each decoder and p of one noise that has three reliable distances, and is below the threshold.
+
+    Fits are in the rates' own unit. If that is the shot, and the rounds vary, those per round follow.
+    """
+    fits, per_round = [], []
+    for own in sinter.group_by(filter(is_reliable, rates), key=lambda rate: rate.decoder).values():
+        curves = sinter.group_by(own, key=lambda rate: rate.p)
+        # Failures per shot decide. Those per round can fall above the threshold, if the rounds grow with d.
+        too_high = min((p for p, curve in curves.items() if _turns_up(_per("shot", curve))), default=math.inf)
+        for p, curve in curves.items():
+            if p < too_high and _clearly_falls(_per("shot", curve)) and _clearly_falls(curve):
+                fits.append(_fit(curve))
+                rounds = {rate.rounds for rate in curve}
+                if curve[0].unit == "shot" and len(rounds) > 1 and None not in rounds:
+                    per_round.append(_fit(_per("round", curve)))
+    return fits + per_round
+
+
+def _per(unit: Unit, rates: list[Rate]) -> list[Rate]:
+    return [dataclasses.replace(rate, unit=unit) for rate in rates]
+
+
+def _turns_up(rates: list[Rate]) -> bool:
+    """Whether the largest code clearly fails more often than some smaller one."""
+    logs, errors = _logs(rates)
+    distances = np.array([rate.distance for rate in rates])
+    last = distances.argmax()
+    is_clear = logs[last] - logs > CLEAR_TREND * np.hypot(errors, errors[last])
+    return bool(is_clear[distances < distances[last]].any())
+
+
+def _clearly_falls(rates: list[Rate]) -> bool:
+    if len({rate.distance for rate in rates}) < 3:
+        return False
+    fit = _fit(rates)
+    return fit.slope < -CLEAR_TREND * fit.slope_error
+
+
+def _logs(rates: list[Rate]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """Return the logarithms of the rates, and their standard errors."""
+    errors = np.diff(np.log([rate.interval for rate in rates]))[:, 0] / 2
+    # A weighted rate can have no spread at all, as when one error set carries it.
+    return np.log([rate.value for rate in rates]), np.maximum(errors, 1e-9)
 
 
 def _fit(rates: list[Rate]) -> Suppression:
-    distances, logs = np.array([rate.distance for rate in rates]), np.log([rate.value for rate in rates])
-    # A weighted rate can have no spread at all, as when one error set carries it.
-    weights = np.maximum(np.diff(np.log([rate.interval for rate in rates]))[:, 0] / 2, 1e-9) ** -2
+    distances, (logs, errors) = np.array([rate.distance for rate in rates]), _logs(rates)
+    weights = errors**-2
     centre, height = np.average(distances, weights=weights), np.average(logs, weights=weights)
     spread = (weights * (distances - centre) ** 2).sum()
     slope = (weights * (distances - centre) * logs).sum() / spread
     chi_squared, dof = (weights * (logs - height - slope * (distances - centre)) ** 2).sum(), len(rates) - 2
     widening = max(1, chi_squared / dof)
-    numbers = (
-        centre,
-        height,
-        (widening / weights.sum()) ** 0.5,
-        slope,
-        (widening / spread) ** 0.5,
-        chi_squared,
-    )
-    fields = dict(
-        zip(
-            ("centre", "height", "height_error", "slope", "slope_error", "chi_squared"),
-            map(float, numbers),
-            strict=True,
-        )
-    )
     return Suppression(
-        rates[0].decoder, rates[0].p, **fields, dof=dof, distances=tuple(sorted(set(distances.tolist())))
+        decoder=rates[0].decoder,
+        p=rates[0].p,
+        unit=rates[0].unit,
+        centre=float(centre),
+        height=float(height),
+        height_error=math.sqrt(widening / weights.sum()),
+        slope=float(slope),
+        slope_error=math.sqrt(widening / spread),
+        chi_squared=float(chi_squared),
+        dof=dof,
+        distances=tuple(sorted(set(distances.tolist()))),
     )

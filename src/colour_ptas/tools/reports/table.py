@@ -25,9 +25,13 @@ from colour_ptas.tools.reports.threshold import NoThreshold, Threshold, fit_thre
 from colour_ptas.tools.results.records import Case, WorstCaseRecord
 
 TIME_MEANING = "sampling and decoding, without set-up"
-LAMBDA_NEEDS = "Lambda needs reliable rates at three distances, at one p below the threshold."
+LAMBDA_NEEDS = (
+    "Lambda needs reliable rates at three distances, at one p below the threshold, where failures per shot "
+    "clearly fall with the distance."
+)
 _RATE_KEY = "+- one standard error; < is a 95% limit, with none seen"
 _WEIGHTED_KEY = "+- one standard error; ? is UNRELIABLE: a few samples carry the sum"
+_LAMBDA_KEY = "the fall from d to d + 2, +- one standard error; from reliable rates only"
 _UNCOVERED_NOTE = (
     "Where none was covered, a failure on one error or two may have been missed, and a rate may be far too\n"
     "low. To cover them, run the command again with higher limits."
@@ -42,13 +46,13 @@ def report_text(rates: Sequence[Rate], time_at: float | None = None, target_rate
         sections += _rate_sections(group, name)
         if counted:
             p = timing_p(counted, time_at)
-            source = "" if group[0].rounds is None else "; fitted to failures per shot"
+            source = "" if group[0].unit == "shot" else "; fitted to failures per shot"
             sections += [
                 *_time_section([rate for rate in counted if rate.p == p], name),
                 f"Thresholds, {name} (+- one standard error, statistical only{source})",
                 _thresholds(sinter.group_by(counted, key=lambda rate: rate.decoder)),
             ]
-        sections += _lambda_section(group, name, target_rate)
+        sections += _lambda_sections(group, name, target_rate, is_wanted=bool(target_rate))
     if unplaced:
         name = "circuits without d and p"
         sections += [
@@ -58,6 +62,17 @@ def report_text(rates: Sequence[Rate], time_at: float | None = None, target_rate
             "d=5,p=0.05,noise=bitflip.stim; sinter collect also needs --metadata_func auto.",
         ]
     return "\n\n".join(sections)
+
+
+def lambda_text(rates: Sequence[Rate], target_rate: float | None) -> str:
+    """Give only the fits of Lambda."""
+    noises = sinter.group_by(split_unplaced(rates)[0], key=lambda rate: rate.noise)
+    sections = [
+        section
+        for noise, group in noises.items()
+        for section in _lambda_sections(group, f"{printable(noise)} noise", target_rate, is_wanted=True)
+    ]
+    return "\n\n".join(sections) or f"No Lambda. {LAMBDA_NEEDS}"
 
 
 def worst_case_text(records: Sequence[WorstCaseRecord]) -> str:
@@ -123,14 +138,21 @@ def _coverage_section(
         yield _UNCOVERED_NOTE
 
 
-def _lambda_section(rates: list[Rate], name: str, target_rate: float | None) -> Iterator[str]:
-    if not (fits := fit_suppression(rates)):
-        if target_rate:
-            yield f"No distance for {target_rate:g}, {name}:\n  {LAMBDA_NEEDS}"
-        return
-    yield f"Lambda, {name} (the fall from d to d + 2, +- one standard error; from reliable rates only)"
-    rows = [["decoder", "p", "Lambda", "chi^2/dof", "d fitted"]]
-    rows[0] += [f"d for {target_rate:g}", "6.6.6 qubits", ""] if target_rate else [""]
+def _lambda_sections(
+    rates: list[Rate], name: str, target_rate: float | None, *, is_wanted: bool
+) -> Iterator[str]:
+    units = sinter.group_by(fit_suppression(rates), key=lambda fit: fit.unit)
+    if is_wanted and not units:
+        yield f"No Lambda, {name}:\n{textwrap.indent(wrapped(LAMBDA_NEEDS), '  ')}"
+    for unit, fits in units.items():
+        yield f"Lambda per {unit}, {name} ({_LAMBDA_KEY})"
+        yield _lambda_table(fits, target_rate if unit == rates[0].unit else None)
+
+
+def _lambda_table(fits: list[Suppression], target_rate: float | None) -> str:
+    per_unit = f"per {fits[0].unit}"
+    rows = [["decoder", "p", f"Lambda {per_unit}", "chi^2/dof", "d fitted"]]
+    rows[0] += [f"d for {target_rate:g} {per_unit}", "6.6.6 qubits", ""] if target_rate else [""]
     for fit in fits:
         rows.append(
             [printable(fit.decoder), repr(fit.p), factor_text(fit), f"{fit.chi_squared:.1f}/{fit.dof}"]
@@ -145,7 +167,7 @@ def _lambda_section(rates: list[Rate], name: str, target_rate: float | None) -> 
             ]
             notes += ["extrapolated"] * need.is_extrapolated
         rows[-1].append(", ".join(notes))
-    yield aligned(rows)
+    return aligned(rows)
 
 
 def factor_text(fit: Suppression, sign: str = "+-") -> str:

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from colour_ptas.tools.reports.panels import AS_TYPED, decoder_text, legend, shortened
 from colour_ptas.tools.reports.rates import Row, decoder_order, gather, split_unplaced, terms_of
-from colour_ptas.tools.reports.styles import Style, decoder_style
+from colour_ptas.tools.reports.styles import Style, decoder_styles
 from colour_ptas.tools.reports.table import aligned, percent, printable
 from colour_ptas.tools.reports.threshold import NoThreshold, Threshold, fit_threshold
 
@@ -19,7 +19,7 @@ _AXES = {
     "dead": "dead share of the qubits",
     "bias": "bias towards Z",
 }
-_LINES = "-", "--", ":", "-."
+_LINES = "-", "--", ":"
 
 
 class Fit(NamedTuple):
@@ -73,6 +73,7 @@ def fits_figure(fits: Sequence[Fit], term: str) -> Figure:
     figure = Figure(figsize=(8.5, 4.3), layout="constrained")
     axes, entries = figure.subplots(), list[tuple[str, Style]]()
     noises = list(dict.fromkeys(fit.noise for fit in fits))
+    styles = decoder_styles(fit.decoder for fit in fits)
     for (noise, decoder), own in sinter.group_by(fits, key=lambda fit: fit[:2]).items():
         good = [
             (value, fit.p, fit.error)
@@ -80,7 +81,7 @@ def fits_figure(fits: Sequence[Fit], term: str) -> Figure:
             if isinstance(fit, Threshold) and not fit.is_poor
         ]
         if good:
-            style: Style = decoder_style(decoder) | {"linestyle": _LINES[noises.index(noise) % len(_LINES)]}
+            style: Style = styles[decoder] | {"linestyle": _line_style(noises.index(noise))}
             axes.errorbar(*zip(*good, strict=True), markersize=5, linewidth=1.2, **style)
             entries.append((f"{decoder_text(decoder)}, {shortened(noise, 40)}", style))
     if not entries:
@@ -97,6 +98,11 @@ def fits_figure(fits: Sequence[Fit], term: str) -> Figure:
         "Bars: one standard error, statistical only. Poor fits are left out.", fontsize="small", color="0.3"
     )
     return figure
+
+
+def _line_style(index: int) -> str | tuple[int, tuple[int, ...]]:
+    """After the plain styles comes a dash with one dot, then with two, and so on."""
+    return _LINES[index] if index < len(_LINES) else (0, (4, 1) + (1, 1) * (index + 1 - len(_LINES)))
 
 
 def _value(row: Row, term: str) -> float:
