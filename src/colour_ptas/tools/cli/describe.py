@@ -21,4 +21,4 @@ def run(args: argparse.Namespace) -> None:
     with naming(input_name(path)):
         print(Decoder.from_detector_error_model(dem, **options).describe())
     if circuit and (reason := approximation(circuit)):
-        print(f"{reason} Weights, probabilities and guarantees are for that model, and not for the circuit.")
+        print(f"{reason} Exact answers and guarantees hold for that model, and not for the circuit.")
