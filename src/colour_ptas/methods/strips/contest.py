@@ -13,12 +13,19 @@ from numpy.typing import NDArray
 
 from colour_ptas.methods.strips.challenge import Challengers
 from colour_ptas.methods.strips.nets import Nets
-from colour_ptas.methods.strips.runs import STEPS, Odds, Run, Sweeper, seeded
+from colour_ptas.methods.strips.runs import Odds, Run, Sweeper, seeded
 from colour_ptas.runtime.jit import kernel
 
 # Two runs agree if their logs differ by less than this times the fourth root of the qubits, since a run errs
 # most along a string that crosses the code. A run that falls further short is stuck.
 _AGREEMENT = 0.35
+# A class trails *far* if it trails by this many typical weights, and by this margin as in a `Stage`. A rough
+# estimate is then enough to drop it.
+FAR_LEAD, _FAR_MARGIN = 8, 0.2
+# Messages have a floor, which `tables` explains. If a few errors together weighed more than that, a run could
+# pay the floor in their place, and would overstate its class. So weights are scaled down to a typical
+# one of at most 4, and then capped.
+_HEAVIEST_TYPICAL, _HEAVIEST = 4.0, 10.0
 
 # For each of some jobs, its class's log likelihood and an error set in that class.
 Estimates = tuple[NDArray[np.float64], NDArray[np.uint8]]
@@ -31,13 +38,35 @@ class Stage(NamedTuple):
         run: The run.
         margin: How far the class must trail, in typical weights times sqrt(qubits).
         needs_agreement: Whether two runs must also have given the leader the same likelihood. In dense
-            noise a false leader can pass the challenge. But it holds a long string, which two runs seldom lay
-            alike.
+            noise a false leader can pass the challenge. But its correction holds a long string of errors,
+            which two runs seldom put in the same place.
+        least_lead: How far the class must trail on a code of any size, in typical weights.
     """
 
     run: Run
     margin: float = 0
     needs_agreement: bool = True
+    least_lead: float = 0
+
+
+# The stages for spins of 2 and of 4 values. With 2, the first stage settles shots far below the threshold.
+# The last stages take only close calls, and shots on which runs have differed.
+STAGES = {
+    2: (
+        Stage(Run((2, 2), (1.33,)), margin=_FAR_MARGIN, needs_agreement=False),
+        Stage(Run((2, 2, 3, 3, 3), (1.1, 1.25, 1.45, 1.8)), margin=0.02),
+        *[Stage(Run((2, 3, 3, 3, 4), (1.15, 1.35, 1.65, 2.0)))] * 2,
+    ),
+    4: (
+        Stage(Run((1, 2, 2), (1.5, 2.0)), margin=0.015),
+        *[Stage(Run((1, 2, 2, 2, 2), (1.15, 1.35, 1.7, 2.1)))] * 2,
+    ),
+}
+
+
+def true_odds(weights: NDArray[np.float64]) -> Odds:
+    """Return odds for a contest that are as close to the true ones as its runs can bear."""
+    return Odds.of(weights, 0, _HEAVIEST_TYPICAL, _HEAVIEST)
 
 
 class Contest:
@@ -79,29 +108,41 @@ class Contest:
     @property
     def logs(self) -> NDArray[np.float64]:
         """Each class's ln(likelihood / the largest), at the true weights."""
-        return (self._logs - self._logs.max(axis=1, keepdims=True)) * self._odds.stretch[:, None]
+        largest = np.nan_to_num(self._logs.max(axis=1, keepdims=True), neginf=0)
+        return (self._logs - largest) * self._odds.stretch[:, None]
 
     @property
     def leaders(self) -> NDArray[np.intp]:
         return np.where(self.is_open, self._logs, -np.inf).argmax(axis=1)
 
+    def start_from(self, shots: NDArray[np.intp], corrections: NDArray[np.uint8]) -> None:
+        """Take a light correction for each class of some shots, and drop the classes that are far heavier."""
+        rows, classes = np.nonzero(self.is_open[shots])
+        places, own = (shots[rows], classes), corrections[rows, classes]
+        self._logs[places], self.corrections[places] = self._floors(own, own, shots[rows]), own
+        lead = max(_FAR_MARGIN * self._size, FAR_LEAD) * self._odds.typical[:, None]
+        self.is_open[shots] &= ~self._trailing(lead)[shots]
+
     def hold(self, stages: tuple[Stage, ...]) -> "Contest":
-        for number, (run, margin, needs_agreement) in enumerate(stages):
+        for number, (run, margin, needs_agreement, least_lead) in enumerate(stages):
             if not self.contested.any():
                 break
-            lead = margin * self._size * self._odds.typical[:, None]
+            lead = max(margin * self._size, least_lead) * self._odds.typical[:, None]
             self._run_afresh(run, 2 * number, self.contested)
-            if needs_agreement:
-                is_winning = self._trailing(lead).any(axis=1, keepdims=True) & self._is_leader()
-                self._run_afresh(run, 2 * number + 3, is_winning & ~self._is_agreed)
+            # Uneven weights leave more runs stuck, and their cheapest logicals need not be nets. So there no
+            # class is dropped after a single run.
+            is_uneven = self._odds.is_uneven[:, None]
+            is_checked = is_uneven | needs_agreement
+            if is_checked.any():
+                is_decided = self._trailing(lead).any(axis=1, keepdims=True) & is_checked
+                is_due = is_decided & (self._is_leader() | is_uneven & self.is_open)
+                self._run_afresh(run, 2 * number + 3, is_due & ~self._is_agreed)
             shots = np.flatnonzero(self._trailing(lead).any(axis=1))
             self._challenge(run, shots, self.leaders[shots])
-            if needs_agreement:
-                # A class that a seeded run has raised was stuck, and may be short by as much again.
-                is_agreed = self._is_agreed[self._is_leader()][:, None]
-                self.is_open &= ~(self._trailing(lead + self._gains) & is_agreed)
-            else:
-                self.is_open &= ~self._trailing(lead)
+            # A class that a seeded run has raised was stuck, and may be short by as much again.
+            is_agreed = self._is_agreed[self._is_leader()][:, None]
+            is_out = self._trailing(lead + self._gains) & is_agreed
+            self.is_open &= ~np.where(is_checked, is_out, self._trailing(lead))
         # Where every run of every class was stuck, the way out can lead through a class that trails.
         for rival in range(self.is_open.shape[1]):
             shots = np.flatnonzero(self.contested[:, rival] & ~self._is_agreed[self._is_leader()])
@@ -117,11 +158,10 @@ class Contest:
     def _run_afresh(self, run: Run, number: int, wanted: NDArray[np.bool_]) -> None:
         shots, classes = places = np.nonzero(wanted)
         earlier, given = self._logs[places], self.corrections[places]
-        self._logs[places], found = self._sweeper.run(run, number, given, self._odds, shots)
+        self._logs[places], floors, self.corrections[places] = self._run(run, number, given, shots)
         self._is_agreed[places] = abs(self._logs[places] - earlier) < self._tolerance
         self._gains[places] = 0
-        claims, self.corrections[places] = self._with_floor(earlier, given, found, shots)
-        self._test_claims(run, shots, classes, claims, self.corrections[places])
+        self._test_claims(run, shots, classes, np.maximum(earlier, floors), self.corrections[places])
 
     def _challenge(self, run: Run, shots: NDArray[np.intp], defenders: NDArray[np.intp]) -> None:
         """Challenge one class of each of some shots, and then any class that takes the lead."""
@@ -159,25 +199,31 @@ class Contest:
         self._is_agreed[places] = False
 
     def _polish(self, run: Run, seeds: NDArray[np.uint8], shots: NDArray[np.intp]) -> Estimates:
-        logs, found = self._sweeper.run(run, 1, seeds, self._odds, shots)
-        return self._with_floor(logs, seeds, found, shots)
+        logs, floors, corrections = self._run(run, 1, seeds, shots)
+        return np.maximum(logs, floors), corrections
 
-    def _with_floor(
-        self,
-        logs: NDArray[np.float64],
-        given: NDArray[np.uint8],
-        found: NDArray[np.uint8],
-        shots: NDArray[np.intp],
-    ) -> Estimates:
-        """Take the lighter of two error sets. Whatever a run says, their class is as likely as that one."""
-        rows, steps = shots % len(self._odds.steps), np.empty(len(shots))
-        _keep_lighter(self._odds.steps, rows, given, found, steps)
-        return np.maximum(logs, -steps / STEPS * self._odds.typical[rows]), found
+    def _run(
+        self, run: Run, number: int, given: NDArray[np.uint8], shots: NDArray[np.intp]
+    ) -> tuple[NDArray[np.float64], NDArray[np.float64], NDArray[np.uint8]]:
+        """Return each job's log, a floor for that, and the lighter of its given and its new error set."""
+        logs, found = self._sweeper.run(run, number, given, self._odds, shots)
+        floors = self._floors(given, found, shots)
+        # What a run adds to the floor is entropy, which must not grow when the weights are stretched back.
+        stretch = self._odds.stretch[shots % len(self._odds.stretch)]
+        return logs - np.maximum(logs - floors, 0) * (1 - 1 / stretch), floors, found
+
+    def _floors(
+        self, given: NDArray[np.uint8], found: NDArray[np.uint8], shots: NDArray[np.intp]
+    ) -> NDArray[np.float64]:
+        """Leave the lighter of two error sets in ``found``. Their class is at least as likely as that one."""
+        totals = np.empty(len(shots))
+        _keep_lighter(self._odds.weights, shots % len(self._odds.weights), given, found, totals)
+        return -totals
 
 
 @kernel
 def _keep_lighter(
-    weights: NDArray[np.uint8],
+    weights: NDArray[np.float32],
     rows: NDArray[np.intp],
     given: NDArray[np.uint8],
     found: NDArray[np.uint8],
@@ -185,7 +231,7 @@ def _keep_lighter(
 ) -> None:
     """Replace each row of ``found`` by that of ``given`` if it is heavier, and write its weight."""
     for job in range(len(rows)):
-        own, before, after = weights[rows[job]], 0, 0
+        own, before, after = weights[rows[job]], 0.0, 0.0
         for qubit in range(len(own)):
             before += own[qubit, given[job, qubit]]
             after += own[qubit, found[job, qubit]]

@@ -2,23 +2,23 @@
 
 At small enough odds, the likeliest error set of a class is nearly always its lightest. Each run errs in a few
 places of its own, so runs are merged piece by piece, until merging gains nothing. Then the lightest class is
-challenged, in case every run of another was stuck.
+challenged, in case every run of another was stuck. Where weights are uneven and the sectors nearly
+independent, the first run starts from what the sectors find apart, since their chains are longer.
 """
 
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse
 from numpy.typing import NDArray
 
 from colour_ptas.methods.dp.units import RELATIVE_ROUNDING
-from colour_ptas.methods.search.ordered_statistics import new_elimination, solve_from_ratios
 from colour_ptas.methods.search.rivals import Merger, absorb, new_merger
 from colour_ptas.methods.strips.challenge import Challengers
 from colour_ptas.methods.strips.nets import Nets
 from colour_ptas.methods.strips.planar import PlanarCode
-from colour_ptas.methods.strips.runs import Odds, Run, Sweeper
-from colour_ptas.model import Model, parities
+from colour_ptas.methods.strips.ruled_out import AllowedErrors
+from colour_ptas.methods.strips.runs import Odds, Run, Sweeper, seeded
+from colour_ptas.methods.strips.sectors import Sectors
 from colour_ptas.model.symptoms import column_hashes
 from colour_ptas.model.tally import sum_of, total_weights
 from colour_ptas.model.tanner import list_differences, tanner_graph
@@ -36,6 +36,7 @@ RUNS = {
 }
 # In typical weights. Once runs are this close on the lightest class, a class this far behind it gets no more.
 CLOSE = 2.5
+_POLISH = seeded(2)
 
 
 class Lightest(NamedTuple):
@@ -51,45 +52,66 @@ class Lightest(NamedTuple):
 
 
 class ColdRuns:
-    def __init__(self, model: Model, code: PlanarCode, sweeper: Sweeper, nets: Nets) -> None:
+    def __init__(
+        self, code: PlanarCode, sweeper: Sweeper, nets: Nets, sectors: Sectors | None, allowed: AllowedErrors
+    ) -> None:
         self._code, self._sweeper, self._nets = code, sweeper, nets
-        self._graph, class_checks = tanner_graph(model.checks), code.class_checks(model.num_mechanisms)
-        self._class_hashes = column_hashes(class_checks)
-        self._with_classes = scipy.sparse.vstack([model.checks, class_checks], format="csc")
+        self._sectors, self._allowed = sectors, allowed
+        self._graph = tanner_graph(code.qubits.model.checks)
+        self._class_hashes = column_hashes(code.class_checks())
 
-    def lightest(self, errors: NDArray[np.uint8], weights: NDArray[np.float64]) -> Lightest:
-        """``errors`` is an error set of class 0 in each shot. ``weights`` has as many rows, or just one."""
-        code, weights = self._code, np.ascontiguousarray(weights)
-        odds = Odds.of(code.value_weights(weights, summed=False), COLD, COLD)
+    def lightest(
+        self, errors: NDArray[np.uint8], weights: NDArray[np.float64], is_possible: NDArray[np.bool_]
+    ) -> Lightest:
+        """Search the possible classes. ``errors`` is an error set of class 0 in each shot.
+
+        ``weights`` has a row for each shot, or just one.
+        """
+        code, ruled_out = self._code, np.isinf(weights)
+        odds = Odds.of(value_weights := code.value_weights(weights, summed=False), COLD, COLD)
         close = CLOSE * (odds.typical * odds.stretch)[:, None]
-        wanted = np.ones((len(errors), len(code.logicals)), dtype=bool)
+        # A ruled-out error costs more than all others together, so that merging gets rid of those one by one.
+        dearest = 2 * np.maximum(weights.sum(axis=1, where=~ruled_out, keepdims=True), 1)
+        prices = np.ascontiguousarray(np.where(ruled_out, dearest, weights))
         best = Lightest(
-            np.zeros((*wanted.shape, weights.shape[1]), dtype=bool), np.full(wanted.shape, np.inf)
+            np.zeros((*is_possible.shape, weights.shape[1]), dtype=bool), np.full(is_possible.shape, np.inf)
         )
+        if self._sectors and odds.is_uneven.any():
+            shots, seeds = self._sectors.corrections(errors, value_weights, odds.is_uneven)
+            rows, classes = np.nonzero(is_possible[shots])
+            shots, seeds = shots[rows], seeds[rows, classes]
+            for found in seeds, self._sweeper.run(_POLISH, 1, seeds, odds, shots)[1]:
+                self._merge(best, shots, classes, found, prices)
+        wanted = is_possible
         for number, run in enumerate(RUNS[code.values]):
             if not wanted.any():
                 break
             shots, classes = np.nonzero(wanted)
             found = self._sweeper.run(run, number, errors[shots] ^ code.logicals[classes], odds, shots)[1]
             gain = np.zeros(wanted.shape)
-            gain[wanted] = self._merge(best, shots, classes, found, weights, is_first=number == 0)
+            gain[wanted] = self._merge(best, shots, classes, found, prices)
             least = best.totals.min(axis=1, keepdims=True)
             is_clear = np.take_along_axis(gain, best.totals.argmin(axis=1, keepdims=True), axis=1) < close
-            is_out = np.isinf(best.totals) | (is_clear & (best.totals > least + close))
-            wanted = (gain > RELATIVE_ROUNDING * least) & ~is_out
-        self._challenge(best, odds, weights)
+            wanted = (gain > RELATIVE_ROUNDING * least) & ~(is_clear & (best.totals > least + close))
+        self._challenge(best, odds, prices, is_possible)
+        if ruled_out.any():
+            own = weights[np.nonzero(is_possible)[0] % len(weights)]
+            best.chosen[is_possible] = mended = self._allowed.mended(best.chosen[is_possible], own)
+            best.totals[is_possible] = total_weights(mended, own)
         return best
 
-    def _challenge(self, best: Lightest, odds: Odds, weights: NDArray[np.float64]) -> None:
+    def _challenge(
+        self, best: Lightest, odds: Odds, weights: NDArray[np.float64], is_possible: NDArray[np.bool_]
+    ) -> None:
         """Challenge each shot's lightest class, and then any class that takes the lead."""
         shots = np.flatnonzero(np.isfinite(best.totals).any(axis=1))
         while len(shots):
             leaders = best.totals[shots].argmin(axis=1)
             corrections = self._code.values_of(best.chosen[shots, leaders])
             found = Challengers(self._nets, corrections, leaders, odds, shots)
-            rows, classes = np.nonzero(np.isfinite(found.excess))
+            rows, classes = np.nonzero(np.isfinite(found.excess) & is_possible[shots])
             self._merge(best, shots[rows], classes, found.seeds(rows, classes), weights)
-            rows, classes = np.nonzero(found.is_close)
+            rows, classes = np.nonzero(found.is_close & is_possible[shots])
             run, seeds = self._sweeper.cheapest_seeded, found.seeds(rows, classes)
             polished = self._sweeper.run(run, 1, seeds, odds, shots[rows])[1]
             self._merge(best, shots[rows], classes, polished, weights)
@@ -102,30 +124,17 @@ class ColdRuns:
         classes: NDArray[np.intp],
         found: NDArray[np.uint8],
         weights: NDArray[np.float64],
-        *,
-        is_first: bool = False,
     ) -> NDArray[np.float64]:
         """Merge rows of qubit values into their classes. Return each one's gain on its heavier source."""
         own = weights if len(weights) == 1 else weights[shots]
-        offered = self._without_ruled_out(self._code.mechanisms_of(found, own), own)
+        offered = self._code.mechanisms_of(found, own)
         before, alone = best.totals[shots, classes], total_weights(offered, own)
-        if is_first:
-            best.chosen[shots, classes] = offered
+        is_first = np.isinf(before)
+        places = shots[is_first], classes[is_first]
+        best.chosen[places], best.totals[places] = offered[is_first], alone[is_first]
         merger = new_merger(self._graph, self._class_hashes)
         _merge_pieces(merger, weights, shots * best.totals.shape[1] + classes, offered, alone < before, best)
-        return np.maximum(before, alone) - np.nan_to_num(best.totals[shots, classes], posinf=0)
-
-    def _without_ruled_out(self, found: NDArray[np.bool_], weights: NDArray[np.float64]) -> NDArray[np.bool_]:
-        """Replace a correction of infinite weight by a finite one of its class, if there is one."""
-        ruled_out = np.broadcast_to(np.isinf(weights), found.shape)
-        if np.isinf(weights).any() and len(rows := np.flatnonzero((found & ruled_out).any(axis=1))):
-            mended, graph = found[rows], tanner_graph(self._with_classes)
-            ratios = np.where(ruled_out[rows], 2**15 - 1, np.where(mended, -1, 1)).astype(np.int16, order="C")
-            solve_from_ratios(
-                graph, new_elimination(graph), parities(self._with_classes, mended), ratios, mended
-            )
-            found[rows] = mended
-        return found
+        return np.maximum(before, alone) - best.totals[shots, classes]
 
 
 @kernel
@@ -153,6 +162,8 @@ def _merge_pieces(
         absorb(merger, own, offered, held, True, merger.logicals[0])
         for other in range(classes):
             if other != its_class:
+                if best.totals[shot, other] == np.inf:  # That class has no correction yet.
+                    continue
                 absorb(merger, own, held, best.chosen[shot, other], True, merger.logicals[0])
             count = list_differences(best.chosen[shot, other], nothing, columns)
             best.totals[shot, other] = sum_of(own, columns[:count])

@@ -1,96 +1,52 @@
-"""Each class's likelihood, from a contest at the true odds. With Y errors, each sector first goes alone."""
+"""Each class's likelihood, from a contest at the true odds.
 
-import math
+With Y errors, the sectors first go apart, and the classes that they leave open go on together. Under uneven
+weights a run on both sectors is often stuck, so that contest starts from the corrections of the cold runs,
+which merge the good pieces of several runs.
+"""
 
 import numpy as np
 from numpy.typing import NDArray
 
-from colour_ptas.methods.strips.contest import Contest, Stage
+from colour_ptas.methods.strips.contest import STAGES, Contest, true_odds
+from colour_ptas.methods.strips.corrections import ColdRuns
 from colour_ptas.methods.strips.nets import Nets
 from colour_ptas.methods.strips.planar import PlanarCode
-from colour_ptas.methods.strips.runs import Odds, Run, Sweeper
-from colour_ptas.runtime import portable_math
-
-# For spins of 2 and of 4 values. With 2, the first stage settles shots far below the threshold. The last
-# stages take only close calls, and shots on which runs have differed.
-STAGES = {
-    2: (
-        Stage(Run((2, 2), (1.33,)), margin=0.2, needs_agreement=False),
-        Stage(Run((2, 2, 3, 3, 3), (1.1, 1.25, 1.45, 1.8)), margin=0.02),
-        *[Stage(Run((2, 3, 3, 3, 4), (1.15, 1.35, 1.65, 2.0)))] * 2,
-    ),
-    4: (
-        Stage(Run((1, 2, 2), (1.5, 2.0)), margin=0.015),
-        *[Stage(Run((1, 2, 2, 2, 2), (1.15, 1.35, 1.7, 2.1)))] * 2,
-    ),
-}
-# With Y errors, each sector first takes so many stages alone, and drops a class that trails by so many
-# typical weights.
-_SECTOR_STAGES, _SECTOR_LEAD = 2, 8
-# Noise counts as strongly biased if one sector's errors are this many times rarer than the other's.
-_BIAS = 10
-# Single-precision floats cannot hold the odds of errors much heavier than this, so their weights are scaled
-# down.
-_HEAVIEST = 10.0
+from colour_ptas.methods.strips.runs import Sweeper
+from colour_ptas.methods.strips.sectors import Sectors
 
 
 class Likelihoods:
-    def __init__(self, code: PlanarCode, sweeper: Sweeper, nets: Nets) -> None:
-        self._sweeper, self._nets = sweeper, nets
-        self._sector_sweeper = sweeper if code.values == 2 else Sweeper(code, 2)
+    def __init__(
+        self, code: PlanarCode, sweeper: Sweeper, nets: Nets, sectors: Sectors | None, cold: ColdRuns
+    ) -> None:
+        self._code, self._sweeper, self._nets, self._sectors, self._cold = code, sweeper, nets, sectors, cold
 
     def compile(self) -> None:
         errors = np.zeros_like(self._sweeper.logicals[:1])
-        for sweeper in (self._sector_sweeper, self._sweeper):
+        for sweeper in [self._sweeper, *([self._sectors.sweeper] if self._sectors else [])]:
             weights = np.ones((*errors.shape, sweeper.values))
             weights[:, :, 0] = 0
-            odds = Odds.of(weights, _HEAVIEST, _HEAVIEST)
-            Contest(sweeper, self._nets, errors, odds).hold(STAGES[sweeper.values][:1])
+            Contest(sweeper, self._nets, errors, true_odds(weights)).hold(STAGES[sweeper.values][:1])
+        if self._sectors:
+            is_possible = np.ones((1, len(self._code.logicals)), dtype=bool)
+            self._cold.lightest(errors, np.ones((1, self._code.qubits.model.num_mechanisms)), is_possible)
 
-    def logs(self, errors: NDArray[np.uint8], weights: NDArray[np.float64]) -> NDArray[np.float64]:
-        """Return ln(likelihood / the largest) of each class, given errors in class 0 and `value_weights`."""
-        odds = Odds.of(weights, 0, _HEAVIEST)
-        if self._sweeper.values == 2:
-            return Contest(self._sweeper, self._nets, errors, odds).hold(STAGES[2]).logs
-        apart, is_open = self._sectors_apart(errors, odds)
-        together = Contest(self._sweeper, self._nets, errors, odds, is_open).hold(STAGES[4]).logs
-        return np.where(is_open, together, apart)
-
-    def _sectors_apart(
-        self, errors: NDArray[np.uint8], odds: Odds
-    ) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
-        """Return each class's log, and whether it is still open.
-
-        Each sector's probabilities are true ones, given half of the syndrome, and cost a tenth as much.
-        """
-        chances, least = odds.odds.astype(np.float64), _SECTOR_LEAD / math.sqrt(errors.shape[1])
-        stages = tuple(
-            stage._replace(margin=max(stage.margin, least)) for stage in STAGES[2][:_SECTOR_STAGES]
-        )
-        bits: list[NDArray] = [errors >> np.uint8(sector) & np.uint8(1) for sector in (0, 1)]
-        flipped = [(chances[:, :, 1 + s] + chances[:, :, 3]) / (1 + chances[:, :, 2 - s]) for s in (0, 1)]
-        sectors = [self._sector_contest(bits[s], flipped[s]).hold(stages) for s in (0, 1)]
-        logs, is_open = [each.logs for each in sectors], [each.is_open.copy() for each in sectors]
-
-        # Under strong bias, the rare sector's errors are all but known. Given them, the other sector has
-        # spins of two values, which can afford messages of higher order.
-        for rare, common in ((0, 1), (1, 0)):
-            is_rare = _BIAS * flipped[rare].sum(axis=1) < flipped[common].sum(axis=1)
-            only_common = ~sectors[rare].contested.any(axis=1) & sectors[common].contested.any(axis=1)
-            if len(shots := np.flatnonzero(is_rare & only_common)):
-                known = sectors[rare].corrections[shots, sectors[rare].leaders[shots], :, None] << rare
-                pairs = np.take_along_axis(
-                    odds.of_shots(shots).odds, known ^ np.array([0, 1 << common]), axis=2
-                )
-                given = pairs[:, :, 1] / pairs[:, :, 0].astype(np.float64)
-                found = self._sector_contest(bits[common][shots] ^ (given > 1), given).hold(STAGES[2]).logs
-                logs[common][shots] = found
-                is_open[common][shots] = np.arange(found.shape[1]) == found.argmax(axis=1, keepdims=True)
-        both = (logs[1][:, :, None] + logs[0][:, None]).reshape(len(errors), -1) * odds.stretch[:, None]
-        return both, (is_open[1][:, :, None] & is_open[0][:, None]).reshape(len(errors), -1)
-
-    def _sector_contest(self, errors: NDArray[np.uint8], flipped: NDArray[np.float64]) -> Contest:
-        """``flipped`` has each qubit's odds of a flip. The contest takes those of its less likely value."""
-        weights = abs(portable_math.log(flipped))
-        odds = Odds.of(np.stack([np.zeros_like(weights), weights], axis=2), 0, _HEAVIEST)
-        return Contest(self._sector_sweeper, self._nets, errors, odds)
+    def logs(
+        self, errors: NDArray[np.uint8], weights: NDArray[np.float64], is_possible: NDArray[np.bool_]
+    ) -> NDArray[np.float64]:
+        """Return ln of each class's likelihood, less a constant for each shot, given errors in class 0."""
+        odds = true_odds(self._code.value_weights(weights, summed=True))
+        if self._sectors is None:
+            return Contest(self._sweeper, self._nets, errors, odds, is_possible).hold(STAGES[2]).logs
+        apart, is_open, _ = self._sectors.compare(errors, odds)
+        is_open &= is_possible
+        # If the sectors left only impossible classes open, they were wrong.
+        is_open |= is_possible & ~is_open.any(axis=1, keepdims=True)
+        contest = Contest(self._sweeper, self._nets, errors, odds, is_open)
+        if len(shots := np.flatnonzero(odds.is_uneven & contest.contested.any(axis=1))):
+            own = weights if len(weights) == 1 else weights[shots]
+            chosen = self._cold.lightest(errors[shots], own, is_open[shots]).chosen
+            values = self._code.values_of(chosen.reshape(-1, weights.shape[1]))
+            contest.start_from(shots, values.reshape(*chosen.shape[:2], -1))
+        return np.where(is_possible & ~is_open, apart, contest.hold(STAGES[4]).logs)

@@ -126,10 +126,10 @@ class PlanarCode:
         ]
         return by_shot(np.bitwise_xor.reduce(words), len(packed))
 
-    def class_checks(self, num_mechanisms: int) -> scipy.sparse.csc_array:
+    def class_checks(self) -> scipy.sparse.csc_array:
         """Return parities of mechanisms that tell all classes apart, whatever the model's observables."""
         basis = basis_of(self.logicals)
-        rows = np.zeros((len(basis), num_mechanisms + 1), dtype=np.uint8)
+        rows = np.zeros((len(basis), self.qubits.model.num_mechanisms + 1), dtype=np.uint8)
         rows[:, self._mechanisms] = np.bitwise_count(basis[:, :, None] & np.arange(self.values)) % 2
         return scipy.sparse.csc_array(rows[:, :-1])
 

@@ -175,4 +175,5 @@ def _as_odds(factors: NDArray[np.float64]) -> Odds:
     weights[:, :, 0] = 0
     typical = np.maximum(np.median(weights[:, ::7, 1], axis=1), 0.5).astype(np.float64)
     steps = np.rint(np.minimum(weights * (STEPS / typical[:, None, None]).astype(np.float32), 255))
-    return Odds(odds, typical, typical, np.ones(len(typical)), steps.astype(np.uint8, order="C"))
+    stretch, is_uneven = np.ones(len(typical)), np.zeros(len(typical), dtype=bool)
+    return Odds(odds, typical, typical, stretch, weights, steps.astype(np.uint8, order="C"), is_uneven)

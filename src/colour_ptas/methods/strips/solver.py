@@ -3,17 +3,17 @@
 import functools
 
 import numpy as np
-import scipy.sparse
 from numpy.typing import NDArray
 
-from colour_ptas.methods.dp.explain import Explainer
 from colour_ptas.methods.strips.challenge import Challengers
 from colour_ptas.methods.strips.corrections import COLD, ColdRuns, Lightest
 from colour_ptas.methods.strips.likelihoods import Likelihoods
 from colour_ptas.methods.strips.nets import Nets
 from colour_ptas.methods.strips.planar import NotPlanar, PlanarCode
+from colour_ptas.methods.strips.ruled_out import AllowedErrors
 from colour_ptas.methods.strips.runs import Odds, Sweeper
-from colour_ptas.model.shots import ShotWeights, UnexplainedShot, pack
+from colour_ptas.methods.strips.sectors import Sectors
+from colour_ptas.model.shots import ShotWeights
 from colour_ptas.runtime import portable_math
 
 
@@ -45,23 +45,18 @@ class StripSolver:
     def class_surprisals(self, packed: NDArray[np.uint8], weights: ShotWeights = None) -> NDArray[np.float64]:
         """Return -ln P(syndrome and pattern), less a constant for each shot."""
         errors, weights = self.code.explain(packed), self._own(weights)
-        logs = self._likelihoods.logs(errors, self.code.value_weights(weights, summed=True))
-        # Strips hold no error impossible, so only a correction shows that a class can happen.
-        is_unsure = np.broadcast_to((ruled_out := np.isinf(weights)).any(axis=1), len(errors))
-        if is_unsure.any() and self._with_every_class:
-            is_sure = is_unsure & (ruled_out == np.isinf(self._model.weights)).all(axis=1)
-            UnexplainedShot.raise_first(is_sure & ~self._with_every_class.explains(packed))
-            is_unsure = is_unsure & ~is_sure
-        if len(shots := np.flatnonzero(is_unsure)):
-            totals = self._corrections.lightest(errors[shots], weights[shots % len(weights)]).totals
-            logs[shots] = np.where(np.isinf(totals), -np.inf, logs[shots])
+        # Runs hold no error impossible, so the classes that cannot happen are found apart.
+        is_possible = self._allowed.possible_classes(errors, weights)
+        logs = self._likelihoods.logs(errors, weights, is_possible)
         members = logs[:, self._members]
         top = np.nan_to_num(members.max(axis=2), neginf=0)
         return -top - portable_math.log(portable_math.exp(members - top[:, :, None]).sum(axis=2))
 
     def lightest(self, packed: NDArray[np.uint8], weights: ShotWeights = None) -> Lightest:
         """Return the lightest correction found with each pattern."""
-        chosen, totals = self._corrections.lightest(self.code.explain(packed), self._own(weights))
+        errors, weights = self.code.explain(packed), self._own(weights)
+        is_possible = self._allowed.possible_classes(errors, weights)
+        chosen, totals = self._corrections.lightest(errors, weights, is_possible)
         classes = self._members[np.arange(len(self._members)), totals[:, self._members].argmin(axis=2)]
         shots = np.arange(len(packed))[:, None]
         return Lightest(chosen[shots, classes], totals[shots, classes])
@@ -82,12 +77,12 @@ class StripSolver:
         self._likelihoods.compile()
 
     @functools.cached_property
-    def _with_every_class(self) -> Explainer | None:
-        """Return an explainer on the errors that the model allows, if those can reach every class."""
-        model, classes = self._model, self.code.class_checks(self._model.num_mechanisms)
-        explainer = Explainer(scipy.sparse.vstack([model.checks, classes], "csc")[:, model.weights < np.inf])
-        moves = np.pad(np.eye(classes.shape[0], dtype=bool), [(0, 0), (model.num_detectors, 0)])
-        return explainer if explainer.explains(pack(moves)).all() else None
+    def _allowed(self) -> AllowedErrors:
+        return AllowedErrors(self.code)
+
+    @functools.cached_property
+    def _sectors(self) -> Sectors | None:
+        return Sectors(self.code, self._nets) if self.code.values == 4 else None
 
     @functools.cached_property
     def _sweeper(self) -> Sweeper:
@@ -99,11 +94,11 @@ class StripSolver:
 
     @functools.cached_property
     def _corrections(self) -> ColdRuns:
-        return ColdRuns(self._model, self.code, self._sweeper, self._nets)
+        return ColdRuns(self.code, self._sweeper, self._nets, self._sectors, self._allowed)
 
     @functools.cached_property
     def _likelihoods(self) -> Likelihoods:
-        return Likelihoods(self.code, self._sweeper, self._nets)
+        return Likelihoods(self.code, self._sweeper, self._nets, self._sectors, self._corrections)
 
     def _challengers(
         self, values: NDArray[np.uint8], weights: NDArray[np.float64]

@@ -30,7 +30,15 @@ from colour_ptas.methods.strips.walk_back import walk_back
 from colour_ptas.runtime.interrupts import allow_interrupt
 from colour_ptas.runtime.jit import VECTOR_BYTES, helper, kernel
 from colour_ptas.runtime.lanes import Singles, load, row_address, store
-from colour_ptas.runtime.singles import LANES, exp2, filled, inverse_power_of_two, log2, maximum
+from colour_ptas.runtime.singles import (
+    LANES,
+    exp2,
+    filled,
+    inverse_power_of_two,
+    log2,
+    maximum,
+    where_greater,
+)
 
 # Tables lie this many entries apart, since a load waits for any store whose address has the same low bits.
 _PADDING = 6
@@ -44,6 +52,7 @@ class Jobs(NamedTuple):
         rows: Each job's row of the other arrays.
         odds: Shape ``(rows, qubits, values)``: the relative probability of each value, at most 1.
         powers: Shape ``(rows, sweeps)``: the power to which each sweep but the last raises the odds.
+        floors: Shape ``(rows, sweeps)``: the least odds in those sweeps, once they are raised to the power.
         spin_odds: Shape ``(rows,)``: what the first messages give every value of a spin but 0.
     """
 
@@ -51,6 +60,7 @@ class Jobs(NamedTuple):
     rows: NDArray[np.intp]
     odds: NDArray[np.float32]
     powers: NDArray[np.float32]
+    floors: NDArray[np.float32]
     spin_odds: NDArray[np.float32]
 
 
@@ -183,16 +193,19 @@ def _add_spins(layout: Layout, work: Scratch, errors: NDArray[np.uint8]) -> None
 
 @helper
 def _heat(jobs: Jobs, first: int, sweep: int, work: Scratch) -> bool:
-    """Write the odds to a sweep's power, roughly. Return False, and write nothing, if every power is 1."""
+    """Write a sweep's hot odds, roughly. Return False, and write nothing, if they are the true ones."""
     is_hot = False
     for lane in range(LANES):
-        work.spare[0, lane] = jobs.powers[jobs.rows[min(first + lane, len(jobs.rows) - 1)], sweep]
-        is_hot |= work.spare[0, lane] != 1
-    power = load(Singles(), row_address(work.spare, 0))
+        row = jobs.rows[min(first + lane, len(jobs.rows) - 1)]
+        work.spare[0, lane], work.spare[1, lane] = jobs.powers[row, sweep], jobs.floors[row, sweep]
+        is_hot |= jobs.powers[row, sweep] != 1 or jobs.floors[row, sweep] != 0
+    power, floor = load(Singles(), row_address(work.spare, 0)), load(Singles(), row_address(work.spare, 1))
     if is_hot:
         for entry in range(len(work.odds)):
-            heated = exp2(log2(load(Singles(), row_address(work.odds, entry))) * power)
-            store(row_address(work.hot_odds, entry), heated)
+            odds = load(Singles(), row_address(work.odds, entry))
+            # A lane whose power is 1 must get the same odds whether or not another lane is hot.
+            heated = where_greater(1, power, exp2(log2(odds) * power), odds)
+            store(row_address(work.hot_odds, entry), maximum(heated, floor))
     return is_hot
 
 

@@ -1,0 +1,122 @@
+"""The two sectors of a code with Y errors, each in a contest of its own.
+
+Spins of four values afford only short chains. A sector alone has spins of two values, and costs a tenth as
+much. Its probabilities are true ones, given half of the syndrome, so it can drop a class that trails far.
+
+Under strong bias the sectors are nearly independent, and short chains lose more than leaving out the other
+sector does. Each sector is then finished on long chains, given the other's correction. Any two of X, Y and Z
+can serve as the sectors' Paulis, so this holds for a bias towards Y too.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from colour_ptas.methods.strips.contest import FAR_LEAD, STAGES, Contest, Stage, true_odds
+from colour_ptas.methods.strips.nets import Nets
+from colour_ptas.methods.strips.planar import PlanarCode
+from colour_ptas.methods.strips.runs import LAST_CAP, Odds, Sweeper
+from colour_ptas.runtime import portable_math
+
+# A sector alone takes the first two stages, and drops only a class that trails far.
+_STAGES_ALONE = tuple(stage._replace(least_lead=FAR_LEAD) for stage in STAGES[2][:2])
+# Sectors count as independent if the squared correlation of every qubit's two bits is below this. It is 1/4
+# under depolarising noise, and about 1 / (4 bias) under biased noise.
+_MAX_CORRELATION = 0.025
+# A bit whose variance is under this share of the noisiest qubit's hardly flips, so its correlation counts less.
+_LEAST_VARIANCE = 1e-9
+# Doubles hold the product of two such variances.
+_MAX_WEIGHT = 300.0
+# Each row lists the values in one basis: no error, each sector's Pauli, and both. A row is its own inverse.
+_BASES = np.array([[0, 1, 2, 3], [0, 1, 3, 2], [0, 3, 2, 1]], dtype=np.uint8)
+
+
+class Compared(NamedTuple):
+    """For each class of each shot: ln(likelihood / the largest), whether it is open, and a correction."""
+
+    logs: NDArray[np.float64]
+    is_open: NDArray[np.bool_]
+    corrections: NDArray[np.uint8]
+
+
+class Sectors:
+    """Methods take qubit values in class 0 of each shot."""
+
+    def __init__(self, code: PlanarCode, nets: Nets) -> None:
+        self.sweeper, self._nets = Sweeper(code, 2), nets
+
+    def corrections(
+        self, errors: NDArray[np.uint8], weights: NDArray[np.float64], is_wanted: NDArray[np.bool_]
+    ) -> tuple[NDArray[np.intp], NDArray[np.uint8]]:
+        """Return the wanted shots whose sectors are independent, and their corrections in each class."""
+        # Weights in some other unit than log odds are scaled up until they reach the last cap.
+        largest = weights.max(axis=(1, 2), keepdims=True)
+        odds = true_odds(weights / np.where(largest > 0, np.minimum(largest / LAST_CAP, 1), 1))
+        shots = np.flatnonzero(np.broadcast_to(is_wanted & _bases_for(_chances(odds)[0])[1], len(errors)))
+        if not len(shots):
+            return shots, np.empty((0, len(self.sweeper.logicals) ** 2, errors.shape[1]), np.uint8)
+        return shots, self.compare(errors[shots], odds.of_shots(shots)).corrections
+
+    def compare(self, errors: NDArray[np.uint8], odds: Odds) -> Compared:
+        chances, stretch = _chances(odds)
+        bases, is_independent = _bases_for(chances)
+        chances = np.take_along_axis(chances, bases[:, None], axis=2)
+        errors = np.take_along_axis(bases, errors, axis=1)
+        bits: list[NDArray] = [errors >> np.uint8(sector) & np.uint8(1) for sector in (0, 1)]
+        flipped = [(chances[:, :, 1 + s] + chances[:, :, 3]) / (1 + chances[:, :, 2 - s]) for s in (0, 1)]
+        sectors = [self._contest(bits[s], flipped[s], _STAGES_ALONE) for s in (0, 1)]
+
+        for own, other in ((0, 1), (1, 0)):
+            if len(shots := np.flatnonzero(is_independent & (sectors[own].is_open.sum(axis=1) > 1))):
+                known = sectors[other].corrections[shots, sectors[other].logs[shots].argmax(axis=1), :, None]
+                values = known << other ^ np.array([0, 1 << own])
+                pairs = np.take_along_axis(chances[shots % len(chances)], values, axis=2)
+                given = self._contest(bits[own][shots], pairs[:, :, 1] / pairs[:, :, 0], STAGES[2][1:])
+                is_leader = np.arange(given.logs.shape[1]) == given.logs.argmax(axis=1, keepdims=True)
+                for table, finished in zip(sectors[own], given._replace(is_open=is_leader), strict=True):
+                    table[shots] = finished
+
+        # A class has a part in each sector. The basis adds up those parts as it does the bits of a value.
+        shots, count = np.arange(len(errors))[:, None], len(self.sweeper.logicals)
+        high, low = np.divmod(np.arange(count**2), count)
+        first, second = (
+            Compared._make(
+                table[shots, low * (bases[:, [1]] >> s & 1) ^ high * (bases[:, [2]] >> s & 1)]
+                for table in sectors[s]
+            )
+            for s in (0, 1)
+        )
+        corrections = (
+            first.corrections * bases[:, 1, None, None] ^ second.corrections * bases[:, 2, None, None]
+        )
+        logs = (first.logs + second.logs) * stretch[:, None]
+        return Compared(logs, first.is_open & second.is_open, corrections)
+
+    def _contest(
+        self, bits: NDArray[np.uint8], flipped: NDArray[np.float64], stages: tuple[Stage, ...]
+    ) -> Compared:
+        """``flipped`` has each qubit's odds of a flip. The contest takes those of its less likely value."""
+        weights, likelier = abs(portable_math.log(flipped)), flipped > 1
+        odds = true_odds(np.stack([np.zeros_like(weights), weights], axis=2))
+        contest = Contest(self.sweeper, self._nets, bits ^ likelier, odds).hold(stages)
+        return Compared(contest.logs, contest.is_open, contest.corrections ^ likelier[:, None])
+
+
+def _chances(odds: Odds) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """Return the true odds as far as doubles can hold them, and the true weights over those in the result."""
+    undone = np.minimum(odds.stretch, _MAX_WEIGHT / odds.weights.max(axis=(1, 2), initial=1))
+    return portable_math.exp(-odds.weights * undone[:, None, None]), odds.stretch / undone
+
+
+def _bases_for(chances: NDArray[np.float64]) -> tuple[NDArray[np.uint8], NDArray[np.bool_]]:
+    """Return for each row a basis in which the sectors are independent, or else X and Z, and which it is."""
+    none, x, z, y = np.moveaxis(chances, 2, 0)
+    least = _LEAST_VARIANCE * (x + z + y).max(axis=1, keepdims=True)
+    correlations = np.empty((len(_BASES), len(none)))
+    for basis, (first, second, both) in enumerate([(x, z, y), (x, y, z), (y, z, x)]):
+        # The covariance and the variances all lack the same factor, the square of the sum of the odds.
+        variances = ((none + first) * (second + both) + least) * ((none + second) * (first + both) + least)
+        correlations[basis] = ((none * both - first * second) ** 2 / variances).max(axis=1)
+    is_independent = correlations.min(axis=0) < _MAX_CORRELATION
+    return _BASES[correlations.argmin(axis=0) * is_independent], is_independent
