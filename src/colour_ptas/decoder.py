@@ -17,6 +17,7 @@ from colour_ptas.ladder.ladder import Question
 from colour_ptas.ladder.options import Likelihood, Offsets, Options
 from colour_ptas.ladder.pipeline import Pipelines
 from colour_ptas.methods.dp.plan import TooWide
+from colour_ptas.methods.strips.solver import CAUTION
 from colour_ptas.model import Model
 from colour_ptas.model.batches import Batch, Chunk
 from colour_ptas.model.error_lines import ErrorLines, circuit_dem, read_check_matrix, read_dem
@@ -58,6 +59,7 @@ class Decoder:
         self._lines, self._options = lines, options
         self._pipelines = Pipelines(lines, options)
         self._warned = threading.Event()  # The twin below shares this object, so the two warn once in all.
+        self._cautioned = threading.Event()
         if self.decode_returns_observables:
             # qLDPC takes any object with these methods as predicting observables, so only such a decoder has
             # them. They are bound to a twin, since a reference cycle would delay freeing the ladders' memory.
@@ -311,6 +313,9 @@ class Decoder:
                 answers = pipeline.ask(question, chunk.packed, chunk.weights)
             except UnexplainedShot as error:
                 raise UnexplainedShot(chunk.rows.start + error.shot) from None
+            if not self._cautioned.is_set() and any(each.known.is_past_strips for each in answers.climbed):
+                self._cautioned.set()
+                _warn_caller(f"{CAUTION}. A shot that is marked proved is still right.", UserWarning)
             yield chunk, answers
 
     def _flips(self, chunk: Chunk, answers: Answers) -> NDArray[np.bool_]:

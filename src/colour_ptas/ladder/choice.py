@@ -16,7 +16,7 @@ from colour_ptas.methods.dp.exact import ExactSolver
 from colour_ptas.methods.dp.plan import TooWide, describe_plans
 from colour_ptas.methods.search.ensemble import MAX_FORCED_OBSERVABLES
 from colour_ptas.methods.strips.planar import NotPlanar
-from colour_ptas.methods.strips.solver import StripSolver
+from colour_ptas.methods.strips.solver import CAUTION, StripSolver
 from colour_ptas.model.distance import distance_bound, lightest_logical
 from colour_ptas.model.error_lines import check_sparse
 from colour_ptas.model.qubits import Qubits
@@ -169,6 +169,7 @@ def ladder_past_the_dp(structure: Structure, options: Options, reason: str = "")
             summary.append(
                 "Caution: few shots with many errors can be proved, and their corrections are heuristic"
             )
+        summary += _caution_for(strips)
     return Ladder(
         structure,
         finders,
@@ -194,7 +195,7 @@ def likeliest_ladder(structure: Structure, solver: ClassSolver, options: Options
             model, share = structure.model, schedule.QUIET_SHARE_FOR_LIKELIHOODS
             steps = schedule.QUIET_STEPS_PER_DETECTOR * model.num_detectors
             surveys.insert(0, rungs.Quiet(model, lambda: share * solver.distance(), steps))
-    summary = [*costs, f"Guarantee: {guarantee}"]
+    summary = [*costs, f"Guarantee: {guarantee}", *_caution_for(solver)]
     return Ladder(structure, surveys=surveys, likelihood_solver=solver, heading=heading, summary=summary)
 
 
@@ -227,6 +228,10 @@ def _windows_before(structure: Structure, dp: ExactSolver) -> tuple[Rung, int] |
     cost = schedule.PROOF_ADDITIONS_PER_MECHANISM * structure.model.num_mechanisms
     cost += schedule.PROOF_ADDITIONS_PER_ADDITION * rung.first_cover.additions
     return (rung, cost) if cost < additions else None
+
+
+def _caution_for(solver: ClassSolver | NotPlanar) -> list[str]:
+    return [f"Caution: {CAUTION}"] if isinstance(solver, StripSolver) and solver.is_past_its_range() else []
 
 
 def _never_ties(structure: Structure) -> bool:

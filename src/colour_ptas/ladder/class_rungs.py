@@ -15,6 +15,7 @@ from colour_ptas.ladder.ladder import Rung
 from colour_ptas.ladder.state import State
 from colour_ptas.methods.dp.exact import ExactSolver, are_lightest
 from colour_ptas.methods.dp.units import RELATIVE_ROUNDING
+from colour_ptas.methods.strips.solver import StripSolver
 from colour_ptas.model.shots import renumbered
 
 
@@ -29,6 +30,8 @@ class LikeliestClass(ClassRung):
             with renumbered(rows):
                 likeliest = surprisals(known, self.solver, shots := shots[rows]).argmin(axis=1)
             known.settle(shots, flips_of(self.solver, known.packed[shots], likeliest))
+            if isinstance(self.solver, StripSolver):
+                known.is_past_strips |= self.solver.is_past_its_range(known.own_weights(shots[:1]))
 
     def compile(self, known: State) -> None:
         super().compile(known)

@@ -148,6 +148,7 @@ class ColdStrips(Rung):
         totals = class_weights(known, self._solver, shots)
         known.offer(shots, class_corrections(known, self._solver, shots, totals.argmin(axis=1)))
         known.may_tie[shots] &= has_tie(totals)
+        known.is_past_strips |= self._solver.is_past_its_range(known.own_weights(shots[:1]))
         if known.shot_weights is None and self._solver.tells_classes_apart:
             # Corrections in different classes add up to a logical, so the two lightest bound every class.
             runner_up = np.sort(totals, axis=1)[:, 1:].min(axis=1, initial=np.inf)

@@ -34,6 +34,7 @@ class State:
         class_corrections: With strips, the corrections that have those weights.
         surprisals: Likewise, -ln of each class's likelihood.
         gap: How much heavier the best class with other flips is.
+        is_past_strips: Whether strips have chosen a class under noise on which they are known to fall short.
         log_odds: The weights to use for likelihoods, in one row or one for each shot.
     """
 
@@ -60,7 +61,7 @@ class State:
         self.class_weights: NDArray[np.float64] | None = None
         self.class_corrections: NDArray[np.bool_] | None = None
         self.surprisals: NDArray[np.float64] | None = None
-        self.gap = np.empty(len(packed))
+        self.gap, self.is_past_strips = np.empty(len(packed)), False
 
     @functools.cached_property
     def chosen(self) -> NDArray[np.bool_]:

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from colour_ptas.methods.strips.challenge import Challengers
+from colour_ptas.methods.strips.contest import true_odds
 from colour_ptas.methods.strips.corrections import COLD, ColdRuns, Lightest
 from colour_ptas.methods.strips.likelihoods import Likelihoods
 from colour_ptas.methods.strips.nets import Nets
@@ -15,6 +16,13 @@ from colour_ptas.methods.strips.runs import Odds, Sweeper
 from colour_ptas.methods.strips.sectors import Sectors
 from colour_ptas.model.shots import ShotWeights
 from colour_ptas.runtime import portable_math
+
+# The *load* is the entropy of the noise over what the checks can remove. Thresholds lie near a load of 1.
+_MAX_UNEVEN_LOAD = 0.8
+CAUTION = (
+    "The noise differs much from qubit to qubit, and is close to the threshold. On such a model the decoder "
+    "can fail more often than the best one would, and its estimated probabilities and gaps can be far too sure"
+)
 
 
 class StripSolver:
@@ -71,6 +79,17 @@ class StripSolver:
         return float(
             found.excess[0, self._members[1:]].min(initial=np.inf) * odds.typical[0] * odds.stretch[0]
         )
+
+    def is_past_its_range(self, weights: ShotWeights = None) -> bool:
+        """Say whether the noise of the first row of weights is that of which `CAUTION` speaks."""
+        own = self.code.value_weights(self._own(weights)[:1], summed=True)
+        if np.allclose(own, own[:, :1]) or not true_odds(own).is_uneven[0]:
+            return False
+        chances = portable_math.exp(-np.minimum(own[0], 700))
+        chances /= chances.sum(axis=1, keepdims=True)
+        bits = -(chances * portable_math.log(chances)).sum(axis=1).mean() / portable_math.LN2_HIGH
+        # The checks of each sector remove half a bit from each qubit.
+        return bool(bits / (self.code.values / 4) > _MAX_UNEVEN_LOAD)
 
     def compile_likelihoods(self) -> None:
         """Compile now whatever a later `class_surprisals` could need."""
