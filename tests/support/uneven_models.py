@@ -106,7 +106,8 @@ def at_load(shape, load):
     return rates(scipy.optimize.brentq(lambda log_scale: load_of(rates(log_scale)) - load, -30, 30))
 
 
-def _biased(likeliest, bias):
+def biased(likeliest, bias):
+    """Return relative rates of X, Z and Y, given the number of each qubit's likeliest one."""
     return np.where(np.arange(3)[:, None] == likeliest, 1, 0.5 / bias)
 
 
@@ -120,14 +121,14 @@ def _across(rng, code):
 def rows(rng, code, even, load):
     (direction, places), width, bias = _across(rng, code), rng.choice([1, 2, 2, 4]), rng.choice(BIASES)
     likeliest = rng.permutation(3)[places // width % 2]
-    p = at_load(_biased(likeliest, bias), load)
+    p = at_load(biased(likeliest, bias), load)
     return UnevenModel(code, p, f"bias {bias:g}, direction {direction}, width {width}")
 
 
 def random_paulis(rng, code, even, load):
     kinds, bias = rng.choice([1, 2, 3, 3]), rng.choice(BIASES)
     likeliest = rng.permutation(3)[rng.integers(kinds, size=code.checks.shape[1])]
-    return UnevenModel(code, at_load(_biased(likeliest, bias), load), f"bias {bias:g}, {kinds} Paulis")
+    return UnevenModel(code, at_load(biased(likeliest, bias), load), f"bias {bias:g}, {kinds} Paulis")
 
 
 def gradient(rng, code, even, load):
