@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import scipy.sparse
+import scipy.special
 import stim
 
 import colour_ptas
@@ -132,6 +133,25 @@ def test_an_estimate_has_the_probabilities_of_the_circuit_and_not_of_its_model(n
     decoder = Decoder.from_stim_circuit(circuit, **APPROXIMATE)
     np.testing.assert_allclose(decoder.class_probabilities(shots, exact=False), true, atol=1e-6)
     assert abs(decoder.class_probabilities(shots) - true).max() > 0.05
+
+
+@pytest.mark.parametrize("noise", ["bitflip", "depolarising"])
+@pytest.mark.parametrize("p", [0, 0.01])
+@pytest.mark.parametrize("misread", [1e-6, 0.05, 0.4])
+def test_an_estimate_knows_that_a_misread_flag_can_miss_an_error(noise, p, misread):
+    dem = circuit_dem(code_capacity_circuit(5, p, noise=noise, erasure=0.2))
+    dem += stim.DetectorErrorModel(
+        "\n".join(f"error({misread}) D{dem.num_detectors - 1 - flag}" for flag in range(19))
+    )
+    shots = dem.compile_sampler(seed=0).sample(200)[0]
+    surprisals = Structure(Model.from_dem(dem)).class_dp.class_surprisals(
+        np.packbits(shots, axis=1, bitorder="little")
+    )
+    true = scipy.special.softmax(-surprisals, axis=1)
+    decoder = Decoder.from_detector_error_model(dem, **APPROXIMATE)
+    assert "Heralds: 19" in decoder.describe()
+    estimated = decoder.class_probabilities(shots, exact=False)
+    np.testing.assert_allclose(np.sort(estimated), np.sort(true), rtol=1e-6)
 
 
 @pytest.mark.parametrize("name", ["noiseless", "a herald of a sure error"])

@@ -1,8 +1,8 @@
 """Each value of a qubit, given its heralds: its least weight and its chance, over the errors that fit.
 
-In an error model all errors are independent, so two of one herald can cancel, and flip a qubit unseen. In the
-circuit that stim made it from, they exclude each other. Weights are always the model's. Chances can be
-either.
+In an error model all errors are independent, so two of one herald can cancel, and flip a qubit unseen. That
+is how a misread flag misses an error. The errors of stim's heralded channels exclude each other instead, and
+its model only approximates them. Weights are always the model's. Chances can be the circuit's.
 """
 
 from typing import NamedTuple
@@ -44,18 +44,19 @@ def tabulate(weights: NDArray[np.float64], fired: NDArray[np.bool_], *, as_in_ci
         weights: Shape ``(1 or rows, qubits, 1 + heralds, values)``: those of the mechanisms with no herald,
             and then of each herald's.
         fired: Shape ``(rows, qubits, heralds)``.
-        as_in_circuit: Whether the errors of one herald exclude each other.
+        as_in_circuit: Whether the errors of a herald that is never misread exclude each other.
     """
     values = weights.shape[3]
     states, least = np.arange(2 * values), np.full((*fired.shape[:2], 2 * values), np.inf)
     least[:, :, 0] = 0
     surprisals, choices = least.copy(), np.zeros(least.shape, np.uint32)
     for slot in range(weights.shape[2]):
+        is_exclusive = _is_never_misread(weights[:, :, slot])
         for value in np.flatnonzero(np.isfinite(weights[:, :, slot]).any(axis=(0, 1))).tolist():
             before = states ^ value ^ values * (slot > 0)
             weight = surprisal = weights[:, :, slot, value, None]
             if slot and as_in_circuit:
-                surprisal = weight + log1p(exp(-weight)) + _CANCELLING * (states < values)
+                surprisal = weight + is_exclusive * (log1p(exp(-weight)) + _CANCELLING * (states < values))
             with np.errstate(over="ignore"):
                 with_it = least[:, :, before] + weight
                 surprisals = _either(surprisals, surprisals[:, :, before] + surprisal)
@@ -77,6 +78,19 @@ def tabulate(weights: NDArray[np.float64], fired: NDArray[np.bool_], *, as_in_ci
     return Tables(
         defaults, least.min(axis=2), above_default(least), above_default(surprisals), from_default(choices)
     )
+
+
+def _is_never_misread(weights: NDArray[np.float64]) -> NDArray[np.bool_]:
+    """Judge heralds by their errors' weights, which lie along the last axis.
+
+    Misreading adds to the error that fires the herald alone. So a reliable herald either has no such error,
+    or is an erasure's, whose errors are all equally likely.
+    """
+    alone = weights[..., :1]
+    is_uniform = np.isinf(weights) | np.isclose(
+        weights, alone, rtol=RELATIVE_ROUNDING, atol=RELATIVE_ROUNDING
+    )
+    return np.isinf(alone) | is_uniform.all(axis=-1, keepdims=True)
 
 
 def _either(first: NDArray[np.float64], second: NDArray[np.float64]) -> NDArray[np.float64]:
