@@ -21,6 +21,7 @@ from colour_ptas.model import Model
 from colour_ptas.model.batches import Batch, Chunk
 from colour_ptas.model.error_lines import ErrorLines, circuit_dem, read_check_matrix, read_dem
 from colour_ptas.model.shots import UnexplainedShot, pack, single_shot
+from colour_ptas.rewriting.heralds import cautions
 from colour_ptas.solutions import Solutions, UnprovedWarning
 
 
@@ -57,6 +58,8 @@ class Decoder:
             )
         self._lines, self._options = lines, options
         self._pipelines = Pipelines(lines, options)
+        for caution in cautions(self._pipelines.model):
+            _warn_caller(caution, UserWarning)
         self._warned = threading.Event()  # The twin below shares this object, so the two warn once in all.
         if self.decode_returns_observables:
             # qLDPC takes any object with these methods as predicting observables, so only such a decoder has
@@ -331,11 +334,15 @@ class Decoder:
             "harder than decode_batch, or prove them all with strict=True or 'ptas-strict'. This decoder "
             "will not warn again."
         )
-        # Point at the caller, however many of this module's methods lie between.
-        frame, stacklevel = inspect.currentframe(), 1
-        while frame and frame.f_globals is globals():
-            frame, stacklevel = frame.f_back, stacklevel + 1
-        warnings.warn(message, UnprovedWarning, stacklevel)
+        _warn_caller(message, UnprovedWarning)
+
+
+def _warn_caller(message: str, category: type[Warning]) -> None:
+    """Point at the caller, however many of this module's methods lie between."""
+    frame, stacklevel = inspect.currentframe(), 1
+    while frame and frame.f_globals is globals():
+        frame, stacklevel = frame.f_back, stacklevel + 1
+    warnings.warn(message, category, stacklevel)
 
 
 def model_of(decoder: Decoder) -> Model:

@@ -3,6 +3,7 @@
 from colour_ptas.ladder.options import Options
 from colour_ptas.model import Model
 from colour_ptas.model.lattice import recognise
+from colour_ptas.rewriting.heralds import cautions
 from colour_ptas.rewriting.reading import Reading
 from colour_ptas.runtime.wording import counted
 from colour_ptas.scheme.parameters import box_side, nothing_forbidden, portals_for
@@ -20,7 +21,7 @@ def describe_model(whole: Model, reading: Reading, options: Options) -> list[str
     if model.num_mechanisms:
         low, high = f"{model.weights.min():.4g}", f"{model.weights.max():.4g}"
         lines.append(f"Weights: {low}" if low == high else f"Weights: {low} to {high}")
-    lines += reading.describe()
+    lines += [*reading.describe(), *(f"Caution: {each}" for each in cautions(whole))]
     if (lattice := recognise(reading.plain)) is None:
         return [*lines, "Lattice: no 6.6.6 triangle was recognised, so there are no portals"]
     distance = lattice.triangle.distance

@@ -39,8 +39,7 @@ class ErrorLines:
 
 def read_dem(dem: stim.DetectorErrorModel) -> ErrorLines:
     """Read the error lines of ``dem.flattened()``."""
-    if not isinstance(dem, stim.DetectorErrorModel):
-        raise ValueError(f"Expected a stim.DetectorErrorModel, not {type(dem).__name__}.")
+    check_stim_type(dem, stim.DetectorErrorModel)
     check_size(dem)
     probabilities: list[float] = []
     detectors: list[tuple[int, int]] = []
@@ -61,8 +60,7 @@ def read_dem(dem: stim.DetectorErrorModel) -> ErrorLines:
 
 def circuit_dem(circuit: stim.Circuit) -> stim.DetectorErrorModel:
     """Return a circuit's error model, with its errors whole."""
-    if not isinstance(circuit, stim.Circuit):
-        raise ValueError(f"Expected a stim.Circuit, not {type(circuit).__name__}.")
+    check_stim_type(circuit, stim.Circuit)
     check_size(circuit)
     return circuit.detector_error_model(approximate_disjoint_errors=True)
 
@@ -89,6 +87,19 @@ def read_check_matrix(
         column = np.argmax(outside)
         raise ValueError(f"error_probabilities[{column}] is {probabilities[column]}, outside 0 to 1.")
     return ErrorLines(checks, flips, _log_odds(probabilities))
+
+
+def check_stim_type(value: object, *expected: type) -> None:
+    """Refuse any other type. A fork of stim has classes of the same names, so those get their module."""
+    if isinstance(value, expected):
+        return
+    names, found = [each.__name__ for each in expected], type(value).__name__
+    if found in names:
+        found = (
+            f"the {found} of the module {type(value).__module__}. Convert it with stim.{found}(str(...)), "
+            "which works if it holds only instructions that stim knows"
+        )
+    raise ValueError(f"Expected a stim.{' or stim.'.join(names)}, not {found}.")
 
 
 def check_size(source: stim.DetectorErrorModel | stim.Circuit) -> None:

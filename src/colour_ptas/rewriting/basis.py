@@ -17,15 +17,16 @@ from colour_ptas.model import Model
 from colour_ptas.model.bit_maps import BitMap
 from colour_ptas.rewriting.sets import times
 
-# A round costs the sum over errors of the square of their number of detectors. This limits all rounds
-# together.
-MAX_WORK = 2**30
+# A round costs the sum over errors of the square of their number of detectors, and a step of Python for each
+# detector and for each pair that it tries. This limits all rounds together.
+MAX_WORK, _WORK_PER_STEP = 2**30, 2**11
 _WORK_AT_ONCE = 2**24
 
 
 def with_sparse_detectors(model: Model) -> tuple[Model, BitMap] | None:
     """Return the model in a sparser basis, and the map of its syndromes, or None if none is found."""
-    if np.diff(model.checks.indptr).max(initial=0) <= 3:  # No colour code is sparser than this.
+    # No colour code is sparser than 3. A single error with thousands of detectors would use up the work.
+    if not 3 < np.diff(model.checks.indptr).max(initial=0) <= _WORK_AT_ONCE**0.5:
         return None
     basis = sparser_basis(model.checks)
     if basis.nnz == model.num_detectors:
@@ -44,26 +45,34 @@ def sparser_basis(checks: scipy.sparse.csc_array) -> scipy.sparse.csr_array:
     """
     rows, work = scipy.sparse.csr_array(checks), 0
     basis = scipy.sparse.eye_array(rows.shape[0], dtype=np.uint8, format="csr")
+    changes = np.ones(rows.shape[1], dtype=np.int64)  # -1 on the errors of the row at hand
     while True:
         sizes = np.bincount(rows.indices, minlength=rows.shape[1])
-        if (work := work + int((sizes**2).sum())) > MAX_WORK:
+        if (work := work + int((sizes**2).sum()) + basis.nnz + _WORK_PER_STEP * rows.shape[0]) > MAX_WORK:
             return basis
         columns_of, terms_of = _Rows(rows), _Rows(basis)
-        for row, other in _promising_pairs(rows, sizes):
-            added = columns_of[other]
-            change = np.where(np.isin(added, columns_of[row], assume_unique=True, kind="sort"), -1, 1)
-            if change.sum() < 0 and ((sizes[added] + change) ** 3 - sizes[added] ** 3).sum() <= 0:
-                sizes[added] += change
-                columns_of.add(other, to=row)
-                terms_of.add(other, to=row)
+        for row, others in _promising_sums(rows, sizes):
+            if (work := work + _WORK_PER_STEP * len(others)) > MAX_WORK:
+                break
+            changes[columns_of[row]], useful = -1, []
+            for other in others:
+                change = changes[added := columns_of[other]]
+                if change.sum() < 0 and ((sizes[added] + change) ** 3 - sizes[added] ** 3).sum() <= 0:
+                    sizes[added] += change
+                    changes[added] = -change
+                    useful.append(other)
+            if useful:
+                columns_of.add(useful, to=row)
+                terms_of.add(useful, to=row)
+            changes[columns_of[row]] = 1
         if not terms_of.changed:
             return basis
         rows, basis = columns_of.matrix(), terms_of.matrix()
 
 
-def _promising_pairs(
+def _promising_sums(
     rows: scipy.sparse.csr_array, column_sizes: NDArray[np.int64]
-) -> Iterator[tuple[int, int]]:
+) -> Iterator[tuple[int, list[int]]]:
     """Yield rows, the largest first, each with those others whose addition would shrink it most."""
     sizes, ones = np.diff(rows.indptr), rows.astype(np.int32)
     order, by_column = np.argsort(-sizes, kind="stable"), ones.T.tocsr()
@@ -77,7 +86,8 @@ def _promising_pairs(
         np.maximum.at(best, places, gains)
         pairs = np.lexsort((-others, places))
         pairs = pairs[gains[pairs] == best[places[pairs]]]
-        yield from zip(block[places[pairs]].tolist(), others[pairs].tolist(), strict=True)
+        for place, own in itertools.groupby(pairs.tolist(), places.__getitem__):
+            yield block[place], others[list(own)].tolist()
 
 
 @dataclasses.dataclass
@@ -92,8 +102,9 @@ class _Rows:
             return self.changed[row]
         return self.start.indices[self.start.indptr[row] : self.start.indptr[row + 1]]
 
-    def add(self, row: int, *, to: int) -> None:
-        self.changed[to] = np.setxor1d(self[to], self[row], assume_unique=True)
+    def add(self, rows: list[int], *, to: int) -> None:
+        columns, counts = np.unique(np.concatenate([self[row] for row in (to, *rows)]), return_counts=True)
+        self.changed[to] = columns[counts % 2 == 1]
 
     def matrix(self) -> scipy.sparse.csr_array:
         rows = [self[row] for row in range(self.start.shape[0])]

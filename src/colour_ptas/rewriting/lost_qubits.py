@@ -47,15 +47,28 @@ class WholeSector(NamedTuple):
     dead: int
 
 
+def is_local(checks: scipy.sparse.csc_array) -> bool:
+    """Say if errors and detectors are small enough for a flat code. Larger ones take quadratic time."""
+    sizes = np.diff(checks.indptr)
+    return bool(
+        sizes.min() > 0
+        and sizes.max() <= _MAX_ODD_OVERLAPS
+        and np.bincount(checks.indices).max() <= _MAX_WINDOW
+    )
+
+
 def with_lost_qubits(checks: scipy.sparse.csc_array, flips: scipy.sparse.csc_array) -> WholeSector | None:
     """Return None unless each qubit ends in one to three checks.
 
     ``flips`` has the observables of the first qubits. It keeps a short logical from passing for a check.
     """
     detectors, given = checks.shape
-    if given > MAX_QUBITS_PER_CHECK * (detectors + 1) or (noiseless := _factorise(checks)) is None:
+    most = MAX_QUBITS_PER_CHECK * (detectors + 1)
+    if given > most or (noiseless := _factorise(checks)) is None:
         return None
     checks = scipy.sparse.hstack([checks, noiseless.columns], format="csc")
+    if checks.shape[1] > most:  # Checks overlap oddly all over, as in a surface code.
+        return None
     silent, live = _silent_sets(checks, flips), checks.shape[1]
     shortest = shortest_basis(silent)
     if (dead := _factorise(matrix_of(shortest, live).T.tocsc())) is None:

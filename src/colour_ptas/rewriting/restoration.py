@@ -15,7 +15,7 @@ from colour_ptas.model.bit_maps import BitMap
 from colour_ptas.model.composites import are_whole
 from colour_ptas.model.lattice import bulk_components, neighbours
 from colour_ptas.model.shots import pack
-from colour_ptas.rewriting.lost_qubits import MAX_QUBITS_PER_CHECK, WholeSector, with_lost_qubits
+from colour_ptas.rewriting.lost_qubits import MAX_QUBITS_PER_CHECK, WholeSector, is_local, with_lost_qubits
 from colour_ptas.rewriting.sets import as_sums, matrix_of, members, shortest_basis, times
 from colour_ptas.runtime.wording import counted
 
@@ -52,8 +52,7 @@ class Restoration(NamedTuple):
 
 def restore(model: Model) -> Restoration | None:
     """Return None unless one connected model is such a code. No minimum or likelihood changes."""
-    has_too_many = model.num_mechanisms > 1.5 * MAX_QUBITS_PER_CHECK * (model.num_detectors + 1)
-    if has_too_many or not np.diff(model.checks.indptr).all() or (sectors := _sectors(model)) is None:
+    if has_too_many_errors(model) or not is_local(model.checks) or (sectors := _sectors(model)) is None:
         return None
     is_seen = np.array([np.diff(model.checks[detectors].indptr) > 0 for detectors in sectors])
     values = (1 << np.arange(len(sectors))) @ is_seen
@@ -83,6 +82,11 @@ def restore(model: Model) -> Restoration | None:
     syndromes = BitMap(code.basis[:, np.argsort(np.concatenate(sectors), kind="stable")])
     dead = np.count_nonzero(code.dead_values)
     return Restoration(whole, syndromes, int(dead), len(np.unique(more_qubits)) - int(dead))
+
+
+def has_too_many_errors(model: Model) -> bool:
+    """Whether a flat code cannot have so many, even with three on each qubit for its two sectors."""
+    return model.num_mechanisms > 1.5 * MAX_QUBITS_PER_CHECK * (model.num_detectors + 1)
 
 
 def _sectors(model: Model) -> list[NDArray[np.intp]] | None:
