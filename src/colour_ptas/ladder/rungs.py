@@ -78,7 +78,8 @@ class Quiet(Rung):
         known.offer(shots[is_quiet], found[is_quiet])
 
     def _settle(self, known: State, shots: NDArray[np.intp], steps: int) -> NDArray[np.intp]:
-        is_quiet, flips = self._search.settle(known.packed.take(shots, axis=0), steps)
+        packed, weights = known.packed.take(shots, axis=0), known.own_weights(shots)
+        is_quiet, flips = self._search.settle(packed, steps, weights=weights)
         known.settle(shots[is_quiet], flips.compress(is_quiet, axis=0))
         return shots[~is_quiet]
 
@@ -88,6 +89,8 @@ class Quiet(Rung):
 
 class QuietBeforeDp(Quiet):
     """Every later rung is exact here, so the effort may depend on the batch without changing an answer."""
+
+    takes_shot_weights = True
 
     def run(self, known: State, shots: NDArray[np.intp]) -> None:
         if known.flips_only:

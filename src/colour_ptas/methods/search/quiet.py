@@ -2,14 +2,15 @@
 
 Two corrections in different classes differ by a logical, so their weights sum to at least the distance.
 Any correction lighter than half the distance is therefore in the one lightest class, and a crude local
-search that finds one has settled the prediction exactly.
+search that finds one has settled the prediction exactly. A shot's own weights shorten the distance by at
+most the sum of what they take off the model's.
 """
 
 import numpy as np
 import scipy.sparse
 from numpy.typing import NDArray
 
-from colour_ptas.model.shots import unpack
+from colour_ptas.model.shots import ShotWeights, unpack
 from colour_ptas.model.tanner import TannerGraph, tanner_graph
 from colour_ptas.runtime.interrupts import allow_interrupt
 from colour_ptas.runtime.jit import helper, kernel
@@ -41,7 +42,11 @@ class QuietSearch:
             self._most_defects = float(np.nan_to_num(self._limit * np.fmax.reduce(degrees / weights), nan=0))
 
     def settle(
-        self, packed: NDArray[np.uint8], budget: int, chosen: NDArray[np.bool_] | None = None
+        self,
+        packed: NDArray[np.uint8],
+        budget: int,
+        chosen: NDArray[np.bool_] | None = None,
+        weights: ShotWeights = None,
     ) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
         """Return which shots are settled within a budget of steps each, and their flips.
 
@@ -49,17 +54,19 @@ class QuietSearch:
         """
         settled, flips = np.zeros(len(packed), dtype=bool), np.zeros((len(packed), 1), dtype=np.uint8)
         limits = self._limit, int(min(self._most_defects, budget / _STEPS_PER_DEFECT)), budget, self._degree
+        own = np.zeros((0, 0)) if weights is None else weights
         chosen = np.zeros((0, 0), dtype=bool) if chosen is None else chosen
-        _settle(self._graph, self._weights, self._flips, *limits, packed, settled, flips, chosen)
+        _settle(self._graph, self._weights, own, self._flips, *limits, packed, settled, flips, chosen)
         return settled, unpack(flips, self._observables)
 
 
 @kernel
 def _settle(
     graph: TannerGraph,
-    weights: NDArray[np.float64],
+    model_weights: NDArray[np.float64],
+    shot_weights: NDArray[np.float64],
     column_flips: NDArray[np.uint8],
-    limit: float,
+    model_limit: float,
     most_defects: int,
     budget: int,
     degree: int,
@@ -78,7 +85,12 @@ def _settle(
             count += count_ones(packed[shot, byte])
         if count > most_defects:
             continue
-        steps = budget
+        steps, weights, limit = budget, model_weights, model_limit
+        if len(shot_weights):
+            weights = shot_weights[shot]
+            for column in range(len(weights)):
+                if weights[column] < model_weights[column]:
+                    limit -= (model_weights[column] - weights[column]) / 2
         allow_interrupt(budget)
         for backwards in (False, True):  # an unlucky first choice rarely recurs from the other end
             _list_defects(packed[shot], state, defects[:count], backwards)
