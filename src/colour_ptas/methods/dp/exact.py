@@ -94,8 +94,11 @@ class ExactSolver:
         errors = self._explainer.explain(packed)
         best, is_tied = np.empty(len(packed), dtype=np.intp), np.zeros(len(packed), dtype=bool)
         redo = np.ones(len(packed), dtype=bool)
-        if weights is None and self.unit:
-            roots = self._roots(Counts(), errors, _on_costs(self._counts, np.uint8), len(packed))
+        # Erasures only make some weights 0, so the others stay whole numbers of units.
+        if self.unit and (weights is None or ((weights == self._weights) | (weights == 0)).all()):
+            costs = _on_costs(self._counts, np.uint8)
+            costs = costs if weights is None else costs * (weights != 0)[:, :, None]
+            roots = self._roots(Counts(), errors, costs, len(packed))
             by_class = np.ascontiguousarray(roots.T)  # NumPy is slow along short rows.
             best, least = roots.argmin(axis=1), by_class.min(axis=0)
             is_tied, redo = (by_class == least).sum(axis=0, dtype=np.uint16) > 1, least == _SATURATED
