@@ -303,7 +303,7 @@ class Decoder:
         batch = Batch(self._lines, shots, bit_packed_shots, weights, erasures)
         gaps = np.empty(len(batch))
         for chunk, answers in self._ask(Question.GAP | Question.EXACT if exact else Question.GAP, batch):
-            gaps[chunk.rows] = answers.gaps()
+            gaps[chunk.rows] = answers.gaps
         return gaps
 
     def _ask(self, question: Question, batch: Batch) -> Iterator[tuple[Chunk, Answers]]:
@@ -367,7 +367,7 @@ def decode_with_gaps(
     predictions = np.empty((len(batch), (decoder.num_observables + 7) // 8), dtype=np.uint8)
     gaps = np.empty(len(batch))
     for chunk, answers in decoder._ask(question, batch):
-        predictions[chunk.rows], gaps[chunk.rows] = pack(decoder._flips(chunk, answers)), answers.gaps()
+        predictions[chunk.rows], gaps[chunk.rows] = pack(decoder._flips(chunk, answers)), answers.gaps
     return predictions, gaps
 
 

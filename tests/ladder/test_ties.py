@@ -1,17 +1,24 @@
 """Of classes that tie for the minimum weight, the likelier wins, whichever rung finds them."""
 
+import warnings
+
 import numpy as np
 import pytest
+import scipy.sparse
+from scipy.special import softmax
 
 import colour_ptas
 from colour_ptas import Decoder, PtasDecoder
 from colour_ptas.ladder import schedule
+from colour_ptas.ladder.structure import Structure
+from colour_ptas.methods.dp.exact import are_lightest
 from colour_ptas.model import Model
+from colour_ptas.model.error_lines import read_check_matrix
 from colour_ptas.model.shots import pack
 from colour_ptas.model.triangle import triangle
 
 from support import oracles
-from support.ladders import as_chosen, dp_alone, dp_held_back
+from support.ladders import as_chosen, dp_alone, dp_held_back, hold_back_the_dp
 from support.planar_codes import Noisy, hexagonal_rectangle
 from support.random_models import sampled
 
@@ -91,3 +98,30 @@ def test_post_selection_gives_the_flips_and_gaps_of_the_separate_calls(distance)
         found = compiled.decode_shots_bit_packed(bit_packed_detection_event_data=pack(shots))
         assert (found[:, :1] == flips)[(gaps > 0) | (min_gap == 0)].all()
         assert (found[:, 1] == (gaps < min_gap)).all()
+
+
+@pytest.mark.parametrize("past_the_dp", [False, True])
+def test_a_tie_between_components_goes_to_the_likeliest_flips_of_the_whole(past_the_dp, monkeypatch):
+    """Two codes and a readout error share both observables, so neither code's likelihoods decide alone."""
+    code = Noisy(triangle(7).check_matrix.toarray(), [[0.09]] * 3)
+    checks = scipy.sparse.block_diag([code.checks, code.checks, np.zeros((0, 1))], format="csc")
+    flips = scipy.sparse.hstack([code.flips, code.flips, [[1], [0]]], format="csc")
+    p = np.concatenate([code.p, code.p, [0.4]])
+    shots = oracles.sample_syndromes(checks, p, 300, seed=0)[1]
+    whole = Structure(Model.from_lines(read_check_matrix(checks, None, p, flips))).class_dp
+    chances = np.where(
+        are_lightest(whole.class_weights(pack(shots))),
+        softmax(-whole.class_surprisals(pack(shots)), axis=1),
+        0,
+    )
+    patterns = oracles.as_integers(whole.base_flips(pack(shots))[:, None] ^ whole.class_flips)
+    if past_the_dp:
+        hold_back_the_dp(monkeypatch)
+    decoder = Decoder.from_check_matrix(checks, error_probabilities=p, faults_matrix=flips)
+    with warnings.catch_warnings(action="ignore", category=colour_ptas.UnprovedWarning):
+        found, predicted = decoder.solve_batch(shots), decoder.decode_batch(shots)
+    assert (found.observables == predicted).all()
+    assert (oracles.syndromes_of(flips, found.errors) == predicted).all()
+    assert (oracles.syndromes_of(checks, found.errors) == shots).all()
+    ours = chances[patterns == oracles.as_integers(predicted)[:, None]]
+    assert (chances.max(axis=1) - ours > (0.01 if past_the_dp else 1e-9)).sum() <= past_the_dp

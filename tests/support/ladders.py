@@ -10,7 +10,8 @@ from colour_ptas.ladder.choice import ladder_past_the_dp, lightest_ladder
 from colour_ptas.ladder.ladder import Ladder
 from colour_ptas.ladder.options import Options
 from colour_ptas.ladder.schedule import WindowSize, WindowSizes
-from colour_ptas.ladder.structure import Structure
+from colour_ptas.ladder.structure import Structure, plan_dp
+from colour_ptas.methods.dp.plan import TooWide
 from colour_ptas.model.shots import pack
 from colour_ptas.model.tally import total_weights
 
@@ -64,6 +65,14 @@ def dp_held_back(model, epsilon=0.01, strict=False, with_views=False, **replaced
     structure = Structure(model)
     vars(structure).update(replaced if with_views else {"views": None} | replaced)
     return Climber(ladder_past_the_dp(structure, Options(epsilon, strict=strict)))
+
+
+def hold_back_the_dp(monkeypatch):
+    """Only errors that flip no detector, such as readout errors, are left to it."""
+    monkeypatch.setattr(
+        "colour_ptas.ladder.structure.plan_dp",
+        lambda model, *_: TooWide("The DP is held back.") if model.num_detectors else plan_dp(model),
+    )
 
 
 def use_small_windows(monkeypatch):

@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from colour_ptas.ladder.groups import Group
+from colour_ptas.ladder.groups import GroupState
 from colour_ptas.ladder.ladder import Ladder
 from colour_ptas.ladder.state import State
 from colour_ptas.methods.dp.units import RELATIVE_ROUNDING
 from colour_ptas.model.components import Component
 from colour_ptas.model.shots import ShotWeights
-from colour_ptas.model.tally import total_weights
+from colour_ptas.model.tally import total_flips, total_weights
 from colour_ptas.rewriting.reading import Reading, Shots
 from colour_ptas.runtime import portable_math
 
@@ -33,17 +33,20 @@ class Answers(NamedTuple):
     epsilon: float
     weights: ShotWeights
     climbed: list[Climbed]
-    groups: list[Group]
+    groups: list[GroupState]
+    gaps: NDArray[np.float64]
 
     @property
     def num_shots(self) -> int:
         return len(self.shots.packed)
 
     def flips(self) -> NDArray[np.bool_]:
+        if self.reading.hides_observables:
+            return total_flips(self.corrections(), self.reading.written.flips)
         flips = self._default_flips()
         for component, _, known in self.climbed:
             flips[:, component.place_of_observables(flips)] ^= known.flips()
-        return flips
+        return flips[:, : self.reading.num_free_observables]
 
     def corrections(self) -> NDArray[np.bool_]:
         chosen = np.zeros((self.num_shots, self.reading.plain.num_mechanisms), dtype=bool)
@@ -51,29 +54,19 @@ class Answers(NamedTuple):
             chosen[:, component.place_of_mechanisms(chosen)] = known.chosen[:, : len(component.mechanisms)]
         return self.reading.corrections(self.shots, chosen)
 
-    def gaps(self) -> NDArray[np.float64]:
-        """Other flips need another class in some component, and one is enough."""
-        gaps = np.full(self.num_shots, np.inf)
-        for _, _, known in self.climbed:
-            gaps = np.minimum(gaps, known.weight_range.unscaled(known.gap))
-        return gaps
-
     def probabilities(self) -> NDArray[np.float64]:
         """Return the chance of each pattern of flips, indexed with observable ``i`` as bit ``i``."""
         shots = self.num_shots
         patterns, chances = np.zeros((shots, 1), dtype=np.int64), np.ones((shots, 1))
         for group in self.groups:
-            states = [self.climbed[place].known for place in group.places]
-            bits = 1 << group.classes.observables
-            own = (group.base_flips(states) @ bits)[:, None] ^ group.classes.class_flips @ bits
-            surprisals = group.surprisals(states)
+            own, surprisals = group.patterns_and_surprisals()
             odds = portable_math.exp(surprisals.min(axis=1, keepdims=True) - surprisals)
             odds /= odds.sum(axis=1, keepdims=True)
             patterns = (patterns[:, :, None] | own[:, None]).reshape(shots, -1)
             chances = (chances[:, :, None] * odds[:, None]).reshape(shots, -1)
-        observables = self.reading.plain.num_observables
+        observables = self.reading.num_free_observables
         probabilities = np.zeros((shots, 1 << observables))
-        patterns ^= (self._default_flips() @ (1 << np.arange(observables)))[:, None]
+        patterns ^= (self._default_flips()[:, :observables] @ (1 << np.arange(observables)))[:, None]
         np.put_along_axis(probabilities, patterns, chances, axis=1)
         return probabilities
 
@@ -83,7 +76,7 @@ class Answers(NamedTuple):
         """Run every prover. Return the weights of the `corrections`, their bounds, and which are proved."""
         totals = np.zeros((2, self.num_shots))
         if self.shots.conditioned:
-            totals[0] = self.shots.conditioned.offsets
+            totals[0] = self.shots.conditioned.offsets()
         for _, ladder, known in self.climbed:
             ladder.prove(known, known.with_defects, thoroughly=True)
             with np.errstate(over="ignore"):
@@ -122,9 +115,10 @@ class Answers(NamedTuple):
         return True
 
     def _default_flips(self) -> NDArray[np.bool_]:
+        flips = np.zeros((self.num_shots, self.reading.plain.num_observables), dtype=bool)
         if self.shots.conditioned:
-            return self.shots.conditioned.flips.copy()
-        return np.zeros((self.num_shots, self.reading.plain.num_observables), dtype=bool)
+            flips[:, : self.reading.num_free_observables] = self.shots.conditioned.flips
+        return flips
 
 
 def is_proved(weight: NDArray[np.float64], excess: NDArray[np.float64], epsilon: float) -> NDArray[np.bool_]:

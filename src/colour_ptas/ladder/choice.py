@@ -70,16 +70,17 @@ class Ladders:
     def _with_gap(self, question: Question) -> Ladder:
         structure = self._structure_for(question)
         gap = _gap_rung(structure, exact=Question.EXACT in question)
+        solver = None if isinstance(gap, class_rungs.EnsembleGap) else gap.solver
         if isinstance(gap, class_rungs.ExactGap):
             if Question.FLIPS not in question:
-                return Ladder(structure, surveys=[gap], flips_only=True)
+                return Ladder(structure, surveys=[gap], flips_only=True, weight_solver=solver)
             if self._options.seeks_proofs and gap.solver is structure.dp:
                 finders: list[Rung] = [rungs.ExactDp(gap.solver, tabulates=True)]
                 if Question.TIES_DISCARDED not in question:
-                    finders.append(_ties_in_dp(structure, gap.solver))
+                    finders.append(class_rungs.Ties(gap.solver, _tie_judge(structure, gap.solver)))
                 return dataclasses.replace(self[Question.FLIPS], finders=finders, surveys=[gap])
-        ladder = self[Question.CORRECTION if isinstance(gap, class_rungs.EnsembleGap) else Question.FLIPS]
-        return dataclasses.replace(ladder, surveys=[*ladder.surveys, gap])
+        ladder = self[Question.FLIPS if solver else Question.CORRECTION]
+        return dataclasses.replace(ladder, surveys=[*ladder.surveys, gap], weight_solver=solver)
 
 
 def plainest(written: Structure, options: Options, *, wants_dp: bool) -> Structure:
@@ -115,9 +116,18 @@ def exact_ladder(structure: Structure, dp: ExactSolver) -> Ladder:
         quiet_steps = windows[1] // additions_per_step
     if structure.has_few_observables and additions >= schedule.MIN_ADDITIONS_FOR_QUIET_SEARCH:
         finders.insert(0, rungs.QuietBeforeDp(model, dp.distance, quiet_steps))
-    finders += [rungs.ExactDp(dp), *([_ties_in_dp(structure, dp)] if breaks_ties else [])]
+    judge = _tie_judge(structure, dp) if breaks_ties else dp
+    finders += [rungs.ExactDp(dp), *([class_rungs.Ties(dp, judge)] if breaks_ties else [])]
     summary = [*describe_plans([dp.plan]), "Guarantee: the exact minimum weight"]
-    return Ladder(structure, finders, breaks_ties=breaks_ties, never_ties=never_ties, summary=summary)
+    return Ladder(
+        structure,
+        finders,
+        breaks_ties=breaks_ties,
+        never_ties=never_ties,
+        weight_solver=dp if structure.has_few_observables else None,
+        tie_judge=judge,
+        summary=summary,
+    )
 
 
 def ladder_past_the_dp(structure: Structure, options: Options, reason: str = "") -> Ladder:
@@ -159,6 +169,7 @@ def ladder_past_the_dp(structure: Structure, options: Options, reason: str = "")
     elif windows.dear:
         dear.append(Windows(covers, windows.cheap + windows.dear, finds=options.strict))
 
+    solver = structure.class_strips if isinstance(structure.class_strips, StripSolver) else None
     within = f"within 1 + {options.epsilon:g} of the minimum weight"
     if options.strict:  # The last resort may change a correction, so every rung before it counts as a finder.
         finders, cheap, dear = [*finders, *cheap, *dear, LastResort()], [], []
@@ -177,6 +188,8 @@ def ladder_past_the_dp(structure: Structure, options: Options, reason: str = "")
         epsilon=options.epsilon,
         breaks_ties=is_planar,
         never_ties=_never_ties(structure),
+        weight_solver=solver,
+        tie_judge=solver,
         summary=summary,
     )
 
@@ -233,12 +246,12 @@ def _never_ties(structure: Structure) -> bool:
     return isinstance(structure.strips, StripSolver) and structure.strips.code.classes_differ_in_parity()
 
 
-def _ties_in_dp(structure: Structure, dp: ExactSolver) -> class_rungs.Ties:
+def _tie_judge(structure: Structure, dp: ExactSolver) -> ClassSolver:
     """Strips judge where that is cheaper."""
     strips = structure.class_strips
     if isinstance(strips, StripSolver) and cost_in_additions(strips) < dp.plan.additions:
-        return class_rungs.Ties(dp, strips)
-    return class_rungs.Ties(dp, dp)
+        return strips
+    return dp
 
 
 def _sectors(structure: Structure, options: Options, *, is_planar: bool) -> rungs.BothSectors | None:
@@ -278,7 +291,9 @@ def _likelihood_solver(structure: Structure, options: Options, *, exact: bool) -
     return solver
 
 
-def _gap_rung(structure: Structure, *, exact: bool) -> Rung:
+def _gap_rung(
+    structure: Structure, *, exact: bool
+) -> class_rungs.ExactGap | class_rungs.StripsGap | class_rungs.EnsembleGap:
     if exact or isinstance(structure.class_dp, ExactSolver):
         return class_rungs.ExactGap(_exact_classes(structure))
     if isinstance(structure.class_strips, StripSolver):

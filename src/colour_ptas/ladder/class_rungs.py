@@ -9,11 +9,13 @@ from colour_ptas.ladder.class_tables import (
     class_weights,
     classes_of,
     flips_of,
+    judged_surprisals,
+    likeliest_of_lightest,
     surprisals,
 )
 from colour_ptas.ladder.ladder import Rung
 from colour_ptas.ladder.state import State
-from colour_ptas.methods.dp.exact import ExactSolver, are_lightest
+from colour_ptas.methods.dp.exact import ExactSolver
 from colour_ptas.methods.dp.units import RELATIVE_ROUNDING
 from colour_ptas.model.shots import renumbered
 
@@ -61,15 +63,11 @@ class Ties(ClassRung):
 
     def run(self, known: State, shots: NDArray[np.intp]) -> None:
         shots = shots[known.may_tie[shots]]
-        known.may_tie[shots] = False
+        known.may_tie[shots], known.was_tied[shots] = False, True
         if not len(shots):
             return
         totals, packed = class_weights(known, self.solver, shots), known.packed[shots]
-        costs = surprisals(known, self._judge, shots)
-        if self._judge is not self.solver:
-            every_class = self.solver.class_flips[:, None] ^ self.solver.base_flips(packed)
-            costs = np.take_along_axis(costs, classes_of(self._judge, packed, every_class).T, axis=1)
-        winners = np.where(are_lightest(totals), np.nan_to_num(costs), np.inf).argmin(axis=1)
+        winners = likeliest_of_lightest(totals, judged_surprisals(known, self.solver, self._judge, shots))
         if known.flips_only and isinstance(self.solver, ExactSolver):
             known.settle(shots, flips_of(self.solver, packed, winners))
         else:

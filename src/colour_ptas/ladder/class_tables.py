@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from colour_ptas.ladder.state import State
-from colour_ptas.methods.dp.exact import ExactSolver
+from colour_ptas.methods.dp.exact import ExactSolver, are_lightest
 from colour_ptas.methods.strips.solver import StripSolver
 from colour_ptas.model.shots import UnexplainedShot, renumbered
 
@@ -54,6 +54,22 @@ def surprisals(known: State, solver: ClassSolver, shots: NDArray[np.intp]) -> ND
         with renumbered(rows):
             known.surprisals[lacking] = _possible(solver.class_surprisals(known.packed[lacking], log_odds))
     return known.surprisals[shots]
+
+
+def judged_surprisals(
+    known: State, solver: ClassSolver, judge: ClassSolver, shots: NDArray[np.intp]
+) -> NDArray[np.float64]:
+    """Return the `surprisals` that ``judge`` finds, in the order of the classes of ``solver``."""
+    costs, packed = surprisals(known, judge, shots), known.packed[shots]
+    if judge is solver:
+        return costs
+    every_class = solver.class_flips[:, None] ^ solver.base_flips(packed)
+    return np.take_along_axis(costs, classes_of(judge, packed, every_class).T, axis=1)
+
+
+def likeliest_of_lightest(totals: NDArray[np.float64], costs: NDArray[np.float64]) -> NDArray[np.intp]:
+    """Break ties between classes, given their weights and surprisals."""
+    return np.where(are_lightest(totals), np.nan_to_num(costs), np.inf).argmin(axis=1)
 
 
 def flips_of(solver: ClassSolver, packed: NDArray[np.uint8], classes: NDArray[np.intp]) -> NDArray[np.bool_]:

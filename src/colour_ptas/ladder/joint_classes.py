@@ -55,6 +55,9 @@ class JointClasses:
         """Return -ln of each joint class's chance, given that of each component's classes."""
         return self._running_totals(tables, _either)[-1]
 
+    def least_weights(self, tables: Sequence[Costs]) -> Costs:
+        return self._running_totals(tables, np.minimum)[-1]
+
     def lightest_classes(self, tables: Sequence[Costs], joint: NDArray[np.intp]) -> list[NDArray[np.intp]]:
         """Return the class of each component that makes each shot's ``joint`` class at the least weight."""
         classes, before = [], self._running_totals(tables, np.minimum)[:-1]

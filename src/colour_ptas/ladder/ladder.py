@@ -62,6 +62,8 @@ class Ladder:
         flips_only: Whether no correction is wanted.
         breaks_ties: Whether the finders do so. With ``never_ties``, the model's own weights make no tie.
         likelihood_solver: The solver by which the surveys take the likeliest class, if they do.
+        weight_solver: The solver that fills the table of class weights, if one can.
+        tie_judge: The solver whose likelihoods break ties between those classes.
         heading: The line of `describe` that goes before the rungs. The ``summary`` follows them.
     """
 
@@ -75,6 +77,8 @@ class Ladder:
     breaks_ties: bool = False
     never_ties: bool = False
     likelihood_solver: ClassSolver | None = None
+    weight_solver: ClassSolver | None = None
+    tie_judge: ClassSolver | None = None
     heading: str = "each shot takes these rungs in turn, until it is proved"
     summary: Sequence[str] = ()
 
@@ -102,7 +106,7 @@ class Ladder:
 
     def prove(self, known: State, shots: NDArray[np.intp], *, thoroughly: bool) -> None:
         """Raise the bounds of some shots that have climbed."""
-        _take_rungs(self._provers(thoroughly), known, known.needing_proof(shots))
+        _take_rungs(self._provers(thoroughly), known, known.needing_proof(shots[~known.is_unprovable[shots]]))
 
     def compile(self, *, thoroughly: bool, reweighted: bool = False) -> None:
         """Build and compile now whatever a later shot could need, with weights of its own or not."""

@@ -2,7 +2,9 @@
 
 import dataclasses
 import functools
+import itertools
 from collections import Counter
+from collections.abc import Iterable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,11 +12,14 @@ from numpy.typing import NDArray
 from colour_ptas.ladder import schedule
 from colour_ptas.ladder.answers import Answers, Climbed
 from colour_ptas.ladder.choice import Ladders, plainest
-from colour_ptas.ladder.groups import Group
+from colour_ptas.ladder.class_tables import ClassSolver
+from colour_ptas.ladder.groups import Group, GroupState
 from colour_ptas.ladder.ladder import Question
 from colour_ptas.ladder.options import Options
+from colour_ptas.ladder.state import State
 from colour_ptas.ladder.structure import Structure
 from colour_ptas.methods.dp.plan import TooWide
+from colour_ptas.methods.search.quiet import MAX_OBSERVABLES
 from colour_ptas.methods.strips.planar import NotPlanar
 from colour_ptas.model import Model
 from colour_ptas.model.components import Component, split_model
@@ -22,8 +27,9 @@ from colour_ptas.model.composites import dominated
 from colour_ptas.model.error_lines import ErrorLines
 from colour_ptas.model.shots import ShotWeights, pack
 from colour_ptas.rewriting.conditioning import Conditioning
+from colour_ptas.rewriting.forcing import likely_observables
 from colour_ptas.rewriting.heralds import find_heralded_qubits
-from colour_ptas.rewriting.reading import Reading
+from colour_ptas.rewriting.reading import Reading, Shots
 
 
 class Pipeline:
@@ -32,10 +38,12 @@ class Pipeline:
     Attributes:
         model: The written model.
         weights_per_shot: How many weights its heralds give each shot.
+        unforced: The pipeline in which any forced observables are still detectors.
     """
 
-    def __init__(self, reading: Reading, options: Options) -> None:
+    def __init__(self, reading: Reading, options: Options, unforced: "Pipeline | None" = None) -> None:
         self.reading, self.model, self._options = reading, reading.written, options
+        self.unforced = unforced
         self.weights_per_shot = reading.plain.num_mechanisms if reading.conditioning else 0
         self._components: list[Component] = []
         self._places: list[range] = []  # Each range is a group of components that share observables.
@@ -44,22 +52,27 @@ class Pipeline:
             self._components += components
         self.structures = [Structure(component.model) for component in self._components]
         self._ladders = [Ladders(structure, options) for structure in self.structures]
-        self._groups: dict[Question, list[Group]] = {}
+        # For each question, the groups that compare likelihoods, and those that compare weights.
+        self._groups: dict[Question, tuple[list[Group], list[Group]]] = {}
 
     def prepare(self, question: Question) -> "Pipeline":
         """Build the ladders, so that a model is refused whether or not there are shots."""
         if question not in self._groups:
-            solvers = [ladders[question].likelihood_solver for ladders in self._ladders]
-            groups = [
-                {place: (self._components[place], solver) for place in places if (solver := solvers[place])}
-                for places in self._places
-            ]
-            self._groups[question] = [Group(members) for members in groups if members]
+            ladders = [each[question] for each in self._ladders]
+            joint = [places for places in self._places if len(places) > 1 or self._is_forced(places)]
+            self._groups[question] = (
+                self._grouped(self._places, [ladder.likelihood_solver for ladder in ladders]),
+                self._grouped(
+                    filter(self._has_few_observables, joint), [each.weight_solver for each in ladders]
+                ),
+            )
         return self
 
     def ask(self, question: Question, packed: NDArray[np.uint8], weights: ShotWeights) -> Answers:
         """``weights`` has a row for each shot, or is None for the model's own."""
-        groups, climbed = self.prepare(question)._groups[question], []
+        if self.reading.hides_observables:
+            question = Question.CORRECTION
+        (by_likelihood, by_weight), climbed = self.prepare(question)._groups[question], []
         asks_likelihoods = Question.LIKELIHOODS in question or bool(self._options.maximum_likelihood)
         exact = Question.EXACT in question or (asks_likelihoods and not self._options.approximate)
         shots = self.reading.shots(packed, weights, exact=exact)
@@ -68,9 +81,15 @@ class Pipeline:
             ladder = ladders[question]
             known = ladder.climb(own, *map(component.own_weights, (shots.weights, shots.log_odds)))
             climbed.append(Climbed(component, ladder, known))
-        for group in groups:
-            group.choose_jointly([climbed[place].known for place in group.places])
-        return Answers(self.reading, shots, self._options.epsilon, weights, climbed, groups)
+        states = [each.known for each in climbed]
+        gaps = _gaps(states, by_weight, shots) if Question.GAP in question else np.empty(0)
+        for group in by_weight if question & (Question.FLIPS | Question.CORRECTION) else []:
+            if all(judges := [climbed[place].ladder.tie_judge for place in group.places]):
+                GroupState(group, states, shots.forced).choose_lightest(list(filter(None, judges)))
+        groups = [GroupState(group, states, shots.forced) for group in by_likelihood]
+        for each in groups:
+            each.choose_likeliest()
+        return Answers(self.reading, shots, self._options.epsilon, weights, climbed, groups, gaps)
 
     def compile(self, question: Question) -> None:
         for ladders in self._ladders:
@@ -91,6 +110,52 @@ class Pipeline:
             lines += [f"{count:,} with {size:,} mechanisms:", *(f"  {line}" for line in description)]
         return lines
 
+    def with_forced_observables(self) -> "Pipeline":
+        """Return a pipeline that reads a few detectors as observables, if that makes the model planar."""
+        options = self._options
+        # Strict proofs, portals and exact likelihoods keep their guarantees only on the model as written.
+        if options.strict or not (options.seeks_proofs or options.approximate):
+            return self
+        for is_forced in likely_observables(self.reading.plain):
+            if not any(isinstance(each.strips, NotPlanar) for each in self._large_structures()):
+                break
+            reading = self.reading.with_forced(is_forced)
+            if reading.hides_observables and options.approximate:
+                break
+            if (forced := Pipeline(reading, options, self))._can_force():
+                return forced
+        return self
+
+    def _can_force(self) -> bool:
+        """Say if every component is planar or small, and has a solver that tells its classes apart."""
+        return (
+            all(map(self._has_few_observables, filter(self._is_forced, self._places)))
+            and not any(isinstance(each.class_strips, NotPlanar) for each in self._large_structures())
+            and not any(isinstance(each.class_dp, TooWide) for each in self.structures if _is_small(each))
+        )
+
+    def _large_structures(self) -> list[Structure]:
+        large = itertools.filterfalse(_is_small, self.structures)
+        return [plainest(each, self._options, wants_dp=False) for each in large]
+
+    def _observables(self, places: range) -> NDArray[np.intp]:
+        return np.unique(np.concatenate([self._components[place].observables for place in places]))
+
+    def _has_few_observables(self, places: range) -> bool:
+        return len(self._observables(places)) <= MAX_OBSERVABLES
+
+    def _is_forced(self, places: range) -> bool:
+        return bool((self._observables(places) >= self.reading.num_free_observables).any())
+
+    def _grouped(self, groups: Iterable[range], solvers: list[ClassSolver | None]) -> list[Group]:
+        """Leave out the groups in which some component has no solver."""
+        found = []
+        for places in groups:
+            members = {place: (self._components[place], own) for place in places if (own := solvers[place])}
+            if len(members) == len(places):
+                found.append(Group(members, self.reading.num_free_observables))
+        return found
+
 
 class Pipelines:
     """A decoder's pipelines. There is just one, unless some calls need mechanisms that others can leave out.
@@ -107,17 +172,24 @@ class Pipelines:
         main = self._given_heralds(model, any_weights=False)
         if main is None and options.seeks_proofs and (dropped := dominated(model)).any():
             model = model.without(dropped)
-        self.main = (main or Pipeline(Reading(model), options)).prepare(Question.FLIPS)
+        self.main = (main or self._pipeline(model)).prepare(Question.FLIPS)
 
     def for_question(self, question: Question, *, reweighted: bool) -> Pipeline:
         if reweighted:
-            return self._for_any_weights.prepare(question)
-        return (self._with_dominated if Question.LIKELIHOODS in question else self.main).prepare(question)
+            pipeline = self._for_any_weights
+        else:
+            pipeline = self._with_dominated if Question.LIKELIHOODS in question else self.main
+        if Question.GAP in question and pipeline.unforced and pipeline.reading.hides_observables:
+            pipeline = pipeline.unforced
+        return pipeline.prepare(question)
+
+    def _pipeline(self, model: Model, conditioning: Conditioning | None = None) -> Pipeline:
+        return Pipeline(Reading(model, conditioning), self._options).with_forced_observables()
 
     @functools.cached_property
     def _with_dominated(self) -> Pipeline:
         is_main = self._without_idle is self.main.model
-        return self.main if is_main else Pipeline(Reading(self._without_idle), self._options)
+        return self.main if is_main else self._pipeline(self._without_idle)
 
     @functools.cached_property
     def _for_any_weights(self) -> Pipeline:
@@ -130,7 +202,7 @@ class Pipelines:
             model = Model.from_lines(uncertain).without_idle_detectors()
         elif not self.main.reading.conditioning:
             return self._with_dominated
-        return self._given_heralds(model, any_weights=True) or Pipeline(Reading(model), self._options)
+        return self._given_heralds(model, any_weights=True) or self._pipeline(model)
 
     def _given_heralds(self, model: Model, *, any_weights: bool) -> Pipeline | None:
         """Return None if there are no heralds, or if they are better left as detectors."""
@@ -139,18 +211,31 @@ class Pipelines:
             return None
         conditioning = Conditioning(model, qubits, any_weights=any_weights)
         if conditioning.model.disjoint is None:
-            pipeline = Pipeline(Reading(model, conditioning), options)
+            pipeline = self._pipeline(model, conditioning)
             return None if options.seeks_proofs and all(map(_has_small_dp, pipeline.structures)) else pipeline
         # Only strips take disjoint Paulis, and they prove nothing.
         written = Pipeline(Reading(model), options).structures
         if options.strict or not any(isinstance(structure.dp, TooWide) for structure in written):
             return None
-        pipeline = Pipeline(Reading(model, conditioning), options)
+        pipeline = self._pipeline(model, conditioning)
         with_disjoint = (each for each in pipeline.structures if np.any(each.model.disjoint))
         is_refused = (
             isinstance(plainest(each, options, wants_dp=False).strips, NotPlanar) for each in with_disjoint
         )
         return None if any(is_refused) else pipeline
+
+
+def _gaps(states: list[State], groups: list[Group], shots: Shots) -> NDArray[np.float64]:
+    """Other flips need another class in some component, and one is enough unless some flips are forced."""
+    forced = [group for group in groups if group.is_forced.any()]
+    free = set(range(len(states))).difference(*(group.places for group in forced))
+    gaps = [GroupState(group, states, shots.forced).gaps() for group in forced]
+    gaps += [states[place].weight_range.unscaled(states[place].gap) for place in free]
+    return functools.reduce(np.minimum, gaps, np.full(len(shots.packed), np.inf))
+
+
+def _is_small(structure: Structure) -> bool:
+    return structure.model.num_mechanisms < schedule.MIN_MECHANISMS_TO_RESTORE
 
 
 def _has_small_dp(structure: Structure) -> bool:

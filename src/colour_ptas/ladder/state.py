@@ -29,6 +29,8 @@ class State:
         bound: The highest lower bound on the minimum weight.
         settled: Whether the shot's flips are final.
         may_tie: Whether another class may be as light as that of ``chosen``, and the tie is still to break.
+        was_tied: Whether such a tie was found and broken.
+        is_unprovable: Whether a class that the shot rules out is too light for any prover to succeed.
         class_weights: The least weight found in each class, or NaN. The first rung that needs this table
             makes it, with a column for each class of its solver.
         class_corrections: With strips, the corrections that have those weights.
@@ -55,7 +57,7 @@ class State:
         self._has_correction = np.logical_not(packed.any(axis=1))
         self.with_defects = np.flatnonzero(~self._has_correction)
         self.weight, self.bound = np.where(self._has_correction, 0, np.inf), np.zeros(len(packed))
-        self.settled, self.may_tie = np.zeros((2, len(packed)), dtype=bool)
+        self.settled, self.may_tie, self.was_tied, self.is_unprovable = np.zeros((4, len(packed)), dtype=bool)
         self._flips = np.zeros((len(packed), self.model.num_observables), dtype=bool)
         self.class_weights: NDArray[np.float64] | None = None
         self.class_corrections: NDArray[np.bool_] | None = None
@@ -87,6 +89,13 @@ class State:
         """Replace the corrections, whatever they weigh."""
         self.chosen[shots], self._has_correction[shots] = corrections, True
         self.weight[shots] = total_weights(corrections, self.weights_of(shots))
+
+    def change_class(self, shots: NDArray[np.intp], corrections: NDArray[np.bool_]) -> None:
+        """Take corrections from the table of classes. They need proofs, even if settled or with no defect."""
+        self.take(shots, corrections)
+        self.settled[shots], self.with_defects = False, np.union1d(self.with_defects, shots)
+        assert self.class_weights is not None
+        self.is_unprovable[shots] = self.class_weights[shots].min(axis=1) < self.needed_bound(shots)
 
     def offer(self, shots: NDArray[np.intp], corrections: NDArray[np.bool_]) -> None:
         """Keep whichever pieces of these corrections are no heavier."""

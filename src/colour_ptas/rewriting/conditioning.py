@@ -24,19 +24,22 @@ class Conditioned(NamedTuple):
         packed: Their syndromes, less that of the defaults.
         weights: The mechanisms' weights in each shot.
         log_odds: Those to use for likelihoods.
-        offsets: The weight of each shot's defaults, which every correction has on top of its own.
         flips: The observables that the defaults flip.
-        choices: That table of `Tables`.
-        entries: Shape ``(shots, qubits)``: where each qubit of each shot is in it.
+        tables: The tables that all these come from.
+        entries: Shape ``(shots, qubits)``: where each qubit of each shot is in them.
     """
 
     packed: NDArray[np.uint8]
     weights: NDArray[np.float64]
     log_odds: NDArray[np.float64]
-    offsets: NDArray[np.float64]
     flips: NDArray[np.bool_]
-    choices: NDArray[np.uint32]
+    tables: Tables
     entries: NDArray[np.intp]
+
+    def offsets(self) -> NDArray[np.float64]:
+        """Return the weight of each shot's defaults, which every correction has on top of its own."""
+        with np.errstate(over="ignore"):
+            return self.tables.least.take(self.entries).sum(axis=1)
 
 
 class Conditioning:
@@ -96,10 +99,11 @@ class Conditioning:
         fired = syndromes.take(self._detectors, axis=1) & (self._detectors >= 0)
         if weights is None:
             tables, weights = self._exact if exact else self._estimating, self._written.weights[None]
-            rows = sum(fired[:, :, slot].astype(np.intp) << slot for slot in range(fired.shape[2]))
+            rows = sum(fired[:, :, slot].view(np.uint8) << slot for slot in range(fired.shape[2]))
         else:
-            tables, rows = self._tables(fired, weights, False), np.arange(len(packed))[:, None]
-        entries = rows * len(self._members) + np.arange(len(self._members))
+            tables, rows = self._tables(fired, weights, False), np.indices(fired.shape[:2])[0]
+        entries = np.multiply(rows, len(self._members), dtype=np.intp)
+        entries += np.arange(len(self._members))
 
         def of_shots(table: NDArray) -> NDArray:
             return table.reshape(-1, *table.shape[2:]).take(entries, axis=0)
@@ -111,8 +115,8 @@ class Conditioning:
                 np.hstack([np.broadcast_to(others, (len(own), others.shape[1])), own]) if others.size else own
             )
 
-        least = of_shots(tables.least)
-        UnexplainedShot.raise_first(np.isinf(least).any(axis=1))
+        if (is_impossible := np.isinf(tables.least)).any():
+            UnexplainedShot.raise_first(of_shots(is_impossible).any(axis=1))
         syndromes, others = syndromes.take(self._checks, axis=1), weights[:, self._others]
         flips = np.zeros((len(packed), self.model.num_observables), dtype=bool)
         if tables.defaults.any():
@@ -125,9 +129,7 @@ class Conditioning:
         own_weights, log_odds = (
             of_mechanisms(others, of_shots(each)) for each in (tables.weights, tables.log_odds)
         )
-        with np.errstate(over="ignore"):
-            offsets = least.sum(axis=1)
-        return Conditioned(pack(syndromes), own_weights, log_odds, offsets, flips, tables.choices, entries)
+        return Conditioned(pack(syndromes), own_weights, log_odds, flips, tables, entries)
 
     def corrections(self, shots: Conditioned, chosen: NDArray[np.bool_]) -> NDArray[np.bool_]:
         """Return the heralded model's lightest mechanisms for those that are chosen."""
@@ -136,7 +138,7 @@ class Conditioning:
         values = np.bitwise_xor.reduce(
             [is_on[:, :, value - 1] * np.uint8(value) for value in range(1, self._values)]
         )
-        choices = shots.choices.take(shots.entries * self._values + values)
+        choices = shots.tables.choices.take(shots.entries * self._values + values)
         written = np.zeros((len(chosen), self._written.num_mechanisms + 1), dtype=bool)
         written[:, self._others] = chosen[:, : len(self._others)]
         for bit, mechanisms in enumerate(self._members.reshape(len(self._members), -1).T):

@@ -1,28 +1,38 @@
-"""The steps that come before a model is split into components: its heralds, and then its basis."""
+"""The steps that come before a model is split into components: heralds, basis and forced observables."""
 
+import copy
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from colour_ptas.model import Model
-from colour_ptas.model.shots import ShotWeights, without_idle
+from colour_ptas.model.shots import ShotWeights, pack, unpack, without_idle
 from colour_ptas.rewriting.basis import with_sparse_detectors
 from colour_ptas.rewriting.conditioning import Conditioned, Conditioning
+from colour_ptas.rewriting.forcing import as_observables
 from colour_ptas.runtime.wording import counted
 
 
 class Shots(NamedTuple):
-    """Shots of the plain model. ``log_odds`` is given only where it differs from ``weights``."""
+    """Shots of the plain model. ``log_odds`` is given only where it differs from ``weights``.
+
+    ``forced`` has the values that each shot gives the forced observables, which are the model's last.
+    """
 
     packed: NDArray[np.uint8]
     weights: ShotWeights
     log_odds: ShotWeights = None
     conditioned: Conditioned | None = None
+    forced: NDArray[np.bool_] | None = None
 
 
 class Reading:
-    """A model as it is ``written``, and its ``plain`` form, which has the same mechanisms but for heralds."""
+    """A model as it is ``written``, and its ``plain`` form, which has the same mechanisms but for heralds.
+
+    Attributes:
+        num_free_observables: How many of the plain model's observables come before the forced ones.
+    """
 
     def __init__(self, written: Model, conditioning: Conditioning | None = None) -> None:
         self.written, self.conditioning = written, conditioning
@@ -32,6 +42,20 @@ class Reading:
             self.plain, self._basis = sparse
         if (trimmed := self.plain.without_idle_detectors()) is not self.plain:
             self.plain, self._idle = trimmed, trimmed.idle
+        self.num_free_observables = written.num_observables
+        self._is_forced: NDArray[np.bool_] | None = None
+
+    def with_forced(self, is_forced: NDArray[np.bool_]) -> "Reading":
+        """Read some detectors of the plain model as forced observables."""
+        reading = copy.copy(self)
+        reading.plain, reading._is_forced = as_observables(self.plain, is_forced), is_forced
+        reading.num_free_observables = reading.plain.num_observables - int(is_forced.sum())
+        return reading
+
+    @property
+    def hides_observables(self) -> bool:
+        """Whether the plain model lacks the written observables, so that only corrections give them."""
+        return self.num_free_observables < self.written.num_observables
 
     def shots(self, packed: NDArray[np.uint8], weights: ShotWeights, *, exact: bool = True) -> Shots:
         shots = Shots(packed, weights)
@@ -40,7 +64,13 @@ class Reading:
             shots = Shots(given.packed, given.weights, given.log_odds, given)
         if self._basis:
             shots = shots._replace(packed=self._basis(shots.packed))
-        return shots if self._idle is None else shots._replace(packed=without_idle(shots.packed, self._idle))
+        if self._idle is not None:
+            shots = shots._replace(packed=without_idle(shots.packed, self._idle))
+        if (is_forced := self._is_forced) is not None:
+            syndromes = unpack(shots.packed, len(is_forced))
+            checks = pack(syndromes.compress(~is_forced, axis=1))
+            shots = shots._replace(packed=checks, forced=syndromes[:, is_forced])
+        return shots
 
     def corrections(self, shots: Shots, chosen: NDArray[np.bool_]) -> NDArray[np.bool_]:
         """Turn mechanisms of the plain model into those that are written."""
@@ -56,4 +86,7 @@ class Reading:
             )
         if self._basis:
             lines.append("Detectors: some are replaced by sums that fewer errors flip")
+        if self._is_forced is not None:
+            forced = counted(int(self._is_forced.sum()), "detector")
+            lines.append(f"Forced observables: {forced}, read as limiting each shot's logical class")
         return lines

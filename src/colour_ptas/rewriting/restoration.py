@@ -20,7 +20,7 @@ from colour_ptas.rewriting.sets import as_sums, matrix_of, members, shortest_bas
 from colour_ptas.runtime.wording import counted
 
 # With more observables, as where `decode` returns the correction itself, they say nothing of the classes.
-_MAX_OBSERVABLES = 64
+MAX_LOGICAL_OBSERVABLES = 64
 
 
 class Restoration(NamedTuple):
@@ -56,7 +56,7 @@ def restore(model: Model) -> Restoration | None:
         return None
     is_seen = np.array([np.diff(model.checks[detectors].indptr) > 0 for detectors in sectors])
     values = (1 << np.arange(len(sectors))) @ is_seen
-    flips = model.flips if model.num_observables <= _MAX_OBSERVABLES else model.flips[:0]
+    flips = model.flips if model.num_observables <= MAX_LOGICAL_OBSERVABLES else model.flips[:0]
     found = [_whole_sector(model.checks[detectors], flips, values) for detectors in sectors]
     if None in found or (code := _paired(*filter(None, found))) is None:
         return None
