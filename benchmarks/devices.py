@@ -1,12 +1,15 @@
 """The same noise written in two ways: failures and times on the same errors, and strips against the DP.
 
-Usage: devices.py [pairs] [exact] [--distances D ...] [--seconds S]
+The section `costs` times quiet shots with heralds, forced observables, and the set-up of surface codes.
+
+Usage: devices.py [pairs] [exact] [costs] [--distances D ...] [--seconds S]
 """
 
 import argparse
 import pathlib
 import sys
 import time
+import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -160,9 +163,46 @@ def against_exact():
             }
 
 
+def seconds_of(function, argument):
+    """The first call is not timed, since it may compile kernels and search for plans."""
+    function(argument)
+    start = time.perf_counter()
+    function(argument)
+    return time.perf_counter() - start
+
+
+def quiet_heralds():
+    for distance, share in (27, 0.01), (31, 0.01), (31, 0.2):
+        circuit = colour_ptas.code_capacity_circuit(distance, 0.002, erasure=share)
+        shots = circuit.compile_detector_sampler(seed=1).sample(4096)
+        spent = seconds_of(Decoder.from_stim_circuit(circuit).decode_batch, shots)
+        yield {"d": distance, "p": 0.002, "erased": share, "us": 1e6 * spent / len(shots)}
+
+
+def forced_observable(distance=41, p=0.05):
+    dem = circuit_dem(colour_ptas.code_capacity_circuit(distance, p))
+    lines, shots = read_dem(dem), dem.compile_sampler(seed=1).sample(BATCH)[0]
+    plain, both = Decoder.from_detector_error_model(dem), scipy.sparse.vstack([lines.checks, lines.flips])
+    forced = Decoder.from_check_matrix(both, weights=lines.log_odds, faults_matrix=lines.flips)
+    lightest = plain.decode_batch(shots)
+    yield {"forced": "no class", "us": 1e6 * seconds_of(plain.solve_batch, shots) / BATCH}
+    for name, values in ("the lightest class", lightest), ("the other class", lightest ^ 1):
+        with warnings.catch_warnings(action="ignore", category=colour_ptas.UnprovedWarning):
+            spent = seconds_of(forced.solve_batch, np.hstack([shots, values]))
+        yield {"forced": name, "us": 1e6 * spent / BATCH}
+
+
+def surface_set_up():
+    """Strong bias leaves one or two Paulis on each qubit."""
+    for distance in 21, 35:
+        for paulis in "Y", "XZ", "XY", "XYZ":
+            spent = seconds_of(Decoder.from_detector_error_model, devices.surface_code(distance, paulis))
+            yield {"d": distance, "errors": paulis, "set_up_s": spent}
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("sections", nargs="*", default=["pairs", "exact"])
+    parser.add_argument("sections", nargs="*", default=["pairs", "exact", "costs"])
     parser.add_argument("--distances", type=int, nargs="+", default=[41, 61])
     parser.add_argument("--seconds", type=float, default=2)
     args = parser.parse_args()
@@ -171,3 +211,7 @@ if __name__ == "__main__":
         save("devices-pairs", pairs(args.distances, args.seconds), timed=True)
     if "exact" in args.sections:
         save("devices-exact", against_exact())
+    if "costs" in args.sections:
+        save("devices-quiet-heralds", quiet_heralds(), timed=True)
+        save("devices-forced", forced_observable(), timed=True)
+        save("devices-surface", surface_set_up(), timed=True)

@@ -8,9 +8,7 @@ import stim
 
 import colour_ptas
 from colour_ptas import Decoder, code_capacity_circuit, phenomenological_circuit
-from colour_ptas.ladder import structure
 from colour_ptas.ladder.structure import Structure
-from colour_ptas.methods.dp.plan import TooWide
 from colour_ptas.model import Model
 from colour_ptas.model.error_lines import circuit_dem, read_check_matrix, read_dem
 from colour_ptas.rewriting import basis
@@ -18,15 +16,11 @@ from colour_ptas.rewriting.heralds import find_heralded_qubits
 from colour_ptas.rewriting.reading import Reading
 
 from support import devices
-from support.ladders import use_small_windows
+from support.ladders import hold_back_the_dp, use_small_windows
 from support.planar_codes import hexagonal_rectangle, logicals_of, square_octagon_triangle
 
 pytestmark = pytest.mark.filterwarnings("ignore::colour_ptas.UnprovedWarning")
 APPROXIMATE = {"maximum_likelihood": "approximate"}
-
-
-def hold_back_the_dp(monkeypatch):
-    monkeypatch.setattr(structure, "plan_dp", lambda *_: TooWide("The DP is held back."))
 
 
 def plain_form(checks, flips, p=0.05):
@@ -238,10 +232,15 @@ def test_the_baselines_take_merged_checks(name):
     ).all()
 
 
-def surface_code():
-    return stim.Circuit.generated(
-        "surface_code:rotated_memory_z", distance=9, rounds=1, before_round_data_depolarization=0.1
-    )
+def noisy_gates():
+    """Every error of these gates is the sum of two errors on single qubits."""
+    checks, logicals = devices.triangle_matrices(9)
+    both = np.vstack([checks, logicals])
+    first, second = np.argwhere(np.triu(checks.T.astype(int) @ checks, 1) == 2).T
+    crossed = np.vstack([both[:, first], both[:, second]])
+    errors = np.hstack([devices.with_paulis(both, 2).toarray(), crossed, np.roll(crossed, len(both), axis=0)])
+    is_check = np.tile(np.arange(len(both)) < len(checks), 2)
+    return devices.dem_of(errors[is_check], errors[~is_check], np.full(errors.shape[1], 0.001))
 
 
 def mostly_noiseless():
@@ -252,8 +251,9 @@ def mostly_noiseless():
 @pytest.mark.parametrize(
     ("dem", "words"),
     [
-        (lambda: circuit_dem(surface_code()), "surface or repetition code. PyMatching"),
+        (lambda: devices.surface_code(9, "XYZ"), "surface or repetition code. PyMatching"),
         (lambda: circuit_dem(phenomenological_circuit(5, 0.01)), "Noisy measurements"),
+        (noisy_gates, "errors for each detector.*noisy gates"),
         (mostly_noiseless, "dead or noiseless qubits.*p = 1e-12"),
     ],
 )

@@ -80,3 +80,16 @@ def running_sums(rounds, checks):
     return scipy.sparse.csr_array(
         scipy.sparse.kron(np.tri(rounds), scipy.sparse.eye_array(checks)), dtype=np.uint8
     )
+
+
+def surface_code(distance, paulis):
+    """Return the rotated code, under one round of some Pauli errors."""
+    circuit = stim.Circuit.generated(
+        "surface_code:rotated_memory_z", distance=distance, rounds=2, before_round_data_depolarization=0.1
+    ).flattened()
+    noisy = [place for place, line in enumerate(circuit) if line.name == "DEPOLARIZE1"]
+    noise = stim.Circuit()
+    for pauli in paulis:
+        noise.append(f"{pauli}_ERROR", circuit[noisy[1]].targets_copy(), 0.1)
+    circuit = circuit[: noisy[0]] + circuit[noisy[0] + 1 : noisy[1]] + noise + circuit[noisy[1] + 1 :]
+    return circuit.detector_error_model()

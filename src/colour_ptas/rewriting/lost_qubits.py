@@ -27,9 +27,11 @@ from colour_ptas.rewriting.untangling import Untangler
 # A whole code has about two qubits for each check. Dead qubits raise that a little, and noisy rounds to
 # three.
 MAX_QUBITS_PER_CHECK = 2.45
-# No hole in a flat code gives a check this many odd overlaps, and no merged check has this many errors near
-# it.
-_MAX_ODD_OVERLAPS, _MAX_WINDOW = 32, 512
+# A qubit is in at most three checks, and merged ones raise that only near holes.
+_MAX_MEAN_CHECKS_PER_QUBIT = 4
+# No hole in a flat code gives a check this many odd overlaps, or this many lost qubits near it. No merged
+# check has this many errors near it.
+_MAX_ODD_OVERLAPS, _MAX_LOST_NEARBY, _MAX_WINDOW = 32, 128, 512
 _LARGEST_CHECK = 8  # as in the 4.8.8 code
 
 
@@ -67,7 +69,8 @@ def with_lost_qubits(checks: scipy.sparse.csc_array, flips: scipy.sparse.csc_arr
     if given > most or (noiseless := _factorise(checks)) is None:
         return None
     checks = scipy.sparse.hstack([checks, noiseless.columns], format="csc")
-    if checks.shape[1] > most:  # Checks overlap oddly all over, as in a surface code.
+    # Where checks overlap oddly all over, as in a surface code, the missing qubits are too many or too large.
+    if checks.shape[1] > most or checks.nnz > _MAX_MEAN_CHECKS_PER_QUBIT * checks.shape[1]:
         return None
     silent, live = _silent_sets(checks, flips), checks.shape[1]
     shortest = shortest_basis(silent)
@@ -138,6 +141,8 @@ def _factorise(rows: scipy.sparse.csc_array) -> _Factors | None:
             second = set(odd[partner])
             terms, shifts = [(first, second), (second, first)], (first, second, first ^ second)
             near = sorted(set[int]().union(*(columns_at[row] for row in first | second)))
+            if len(near) > _MAX_LOST_NEARBY:
+                return None
             costs = [
                 sum(len(columns[place] ^ shift) ** 3 for shift in shifts) - len(columns[place]) ** 3
                 for place in near

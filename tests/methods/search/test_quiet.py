@@ -76,3 +76,32 @@ def test_an_unexplained_shot_keeps_its_number_among_settled_ones():
     shots[7, -1] = True
     with pytest.raises(ValueError, match=r"shot 7\."):
         decoder.decode_batch(shots)
+
+
+@pytest.mark.parametrize("erased", [0.02, 0.25])
+def test_shots_with_erasures_take_the_short_ways_to_the_lightest_class(erased, monkeypatch):
+    """Few erasures leave a shot quiet, and any number leave its weights in whole units.
+
+    The first shots have just over half of a logical erased, and errors on the rest of it.
+    """
+    route, rng = as_chosen(colour_code(17, 0.01)), np.random.default_rng(0)
+    model, dp = route.model, route.ladder.structure.dp
+    is_erased = rng.random((400, model.num_mechanisms)) < erased
+    is_erased[:100] |= string_errors(17, 9, 100, seed=0) != 0
+    errors = rng.random(is_erased.shape) < np.where(is_erased, 0.5, 0.01)
+    errors[:100] |= string_errors(17, 17, 100, seed=0).astype(bool) & ~is_erased[:100]
+    packed, weights = pack(oracles.syndromes_of(model.checks, errors)), model.weights * ~is_erased
+    totals = dp.class_weights(packed, weights)
+    is_clear = abs(totals[:, 0] - totals[:, 1]) > 1e-9
+    lightest = dp.base_flips(packed) ^ dp.class_flips[totals.argmin(axis=1)]
+
+    known = route.for_flips.start(packed, weights)
+    route.ladder.finders[0]._steps = 10**6
+    route.ladder.finders[0].run(known, np.arange(400))
+    assert route.ladder.finders[0].takes_shot_weights
+    assert (is_clear & (known.flips() == lightest)[:, 0])[known.settled].all()
+    assert known.settled[100:].mean() > 0.5 or erased > 0.1
+    monkeypatch.setattr(dp, "_rounded", None)
+    flips, is_tied = dp.predict(packed, weights)
+    assert (is_tied != is_clear).all()
+    assert (flips == lightest)[is_clear].all()
