@@ -22,6 +22,7 @@ from colour_ptas.model import Model
 from colour_ptas.model.batches import Batch, Chunk
 from colour_ptas.model.error_lines import ErrorLines, circuit_dem, read_check_matrix, read_dem
 from colour_ptas.model.shots import UnexplainedShot, pack, single_shot
+from colour_ptas.rewriting.heralds import cautions
 from colour_ptas.solutions import Solutions, UnprovedWarning
 
 
@@ -58,6 +59,8 @@ class Decoder:
             )
         self._lines, self._options = lines, options
         self._pipelines = Pipelines(lines, options)
+        for caution in cautions(self._pipelines.model):
+            _warn_caller(caution, UserWarning)
         self._warned = threading.Event()  # The twin below shares this object, so the two warn once in all.
         self._cautioned = threading.Event()
         if self.decode_returns_observables:
@@ -302,7 +305,7 @@ class Decoder:
         batch = Batch(self._lines, shots, bit_packed_shots, weights, erasures)
         gaps = np.empty(len(batch))
         for chunk, answers in self._ask(Question.GAP | Question.EXACT if exact else Question.GAP, batch):
-            gaps[chunk.rows] = answers.gaps()
+            gaps[chunk.rows] = answers.gaps
         return gaps
 
     def _ask(self, question: Question, batch: Batch) -> Iterator[tuple[Chunk, Answers]]:
@@ -336,11 +339,15 @@ class Decoder:
             "harder than decode_batch, or prove them all with strict=True or 'ptas-strict'. This decoder "
             "will not warn again."
         )
-        # Point at the caller, however many of this module's methods lie between.
-        frame, stacklevel = inspect.currentframe(), 1
-        while frame and frame.f_globals is globals():
-            frame, stacklevel = frame.f_back, stacklevel + 1
-        warnings.warn(message, UnprovedWarning, stacklevel)
+        _warn_caller(message, UnprovedWarning)
+
+
+def _warn_caller(message: str, category: type[Warning]) -> None:
+    """Point at the caller, however many of this module's methods lie between."""
+    frame, stacklevel = inspect.currentframe(), 1
+    while frame and frame.f_globals is globals():
+        frame, stacklevel = frame.f_back, stacklevel + 1
+    warnings.warn(message, category, stacklevel)
 
 
 def model_of(decoder: Decoder) -> Model:
@@ -365,7 +372,7 @@ def decode_with_gaps(
     predictions = np.empty((len(batch), (decoder.num_observables + 7) // 8), dtype=np.uint8)
     gaps = np.empty(len(batch))
     for chunk, answers in decoder._ask(question, batch):
-        predictions[chunk.rows], gaps[chunk.rows] = pack(decoder._flips(chunk, answers)), answers.gaps()
+        predictions[chunk.rows], gaps[chunk.rows] = pack(decoder._flips(chunk, answers)), answers.gaps
     return predictions, gaps
 
 
