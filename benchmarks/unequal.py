@@ -17,6 +17,7 @@ from harness import RESULTS, Code, load, save, use_one_core
 
 import colour_ptas
 from colour_ptas.ladder import schedule
+from colour_ptas.ladder.ladder import Ladder
 
 sys.path.append(str(RESULTS.parents[1] / "tests"))
 from support.uneven_models import FAMILIES, uneven_model
@@ -84,10 +85,9 @@ def large(families: list[str]) -> Iterator[Row]:
 
 
 def heavy_failures(decoder: colour_ptas.Decoder, shots, is_wrong: np.ndarray) -> int:
-    """Count the wrong shots whose correction outweighs the error. The provers would not change that."""
+    """Count the wrong shots whose correction outweighs the error."""
     call = {key: value if value.ndim == 1 else value[is_wrong] for key, value in shots.call.items()}
-    with mock.patch("colour_ptas.ladder.ladder.Ladder.prove"):
-        found = decoder.solve_batch(shots.events[is_wrong], **call)
+    found = decoder.solve_batch(shots.events[is_wrong], **call)
     return int((found.weight > shots.weight[is_wrong] + TOO_HEAVY).sum())
 
 
@@ -147,7 +147,9 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore", UserWarning)
     for section in args.only:
         if section in sections:
-            save(f"unequal-{section}", sections[section](args.families))
+            # Provers change no correction, and would take most of the time.
+            with mock.patch.object(Ladder, "prove", lambda *_, **__: None):
+                save(f"unequal-{section}", sections[section](args.families))
             print_totals(section)
         else:
             save("unequal-dp_speed", dp_speed(), timed=True)

@@ -116,7 +116,10 @@ class Decoder:
         strict: bool = Options.strict,
         maximum_likelihood: Likelihood = Options.maximum_likelihood,
     ) -> "Decoder":
-        """Build a decoder for a circuit's error model. See `from_detector_error_model` for the options."""
+        """Build a decoder for a circuit's error model. See `from_detector_error_model` for the options.
+
+        Exact answers hold for that model, which only approximates heralded noise and some Pauli channels.
+        """
         options = Options(epsilon, portals, offsets, strict, maximum_likelihood)
         return cls(read_dem(circuit_dem(circuit)), options)
 

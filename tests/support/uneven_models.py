@@ -11,6 +11,7 @@ import numpy as np
 import scipy.optimize
 import scipy.sparse
 import scipy.special
+import stim
 from scipy.sparse import csgraph
 
 from colour_ptas import Decoder
@@ -73,6 +74,19 @@ class UnevenModel:
         p = 0.05 if self._has_call_weights else self.p
         return Decoder.from_check_matrix(
             self.checks, error_probabilities=p, faults_matrix=self.flips, **options
+        )
+
+    def dem(self):
+        """Return the model for sinter, with the first shot's rates."""
+        symptoms = scipy.sparse.vstack([self.checks, self.flips], format="csc")
+        names = [
+            *map("D{}".format, range(self.checks.shape[0])),
+            *map("L{}".format, range(self.flips.shape[0])),
+        ]
+        columns = np.split(np.array(names)[symptoms.indices], symptoms.indptr[1:-1])
+        rates = np.atleast_2d(self.p)[0]
+        return stim.DetectorErrorModel(
+            "\n".join(f"error({p}) {' '.join(own)}" for p, own in zip(rates, columns, strict=True))
         )
 
     def sample(self, shots, seed=0):

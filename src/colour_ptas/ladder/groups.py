@@ -112,9 +112,8 @@ class GroupState:
                 known.settle(shots, flips)
             elif len(moved := shots[moves]):
                 known.change_class(moved, class_corrections(known, solver, moved, classes[moves]))
-                if (
-                    is_exact
-                ):  # Otherwise the bound stays that of all classes, which holds for the allowed too.
+                # Otherwise the bound stays that of all classes, which holds for the allowed ones too.
+                if is_exact:
                     known.raise_to(moved, known.weight[moved])
 
     def gaps(self) -> NDArray[np.float64]:

@@ -29,7 +29,7 @@ _RARE_WEIGHT = 12.0
 # typical error is nearly free, and says nothing about the errors that decide a shot.
 _LEAST_TYPICAL = 2.0
 # Weights are uneven if one is this many times the typical one.
-_UNEVEN_RATIO = 2
+_UNEVEN_RATIO = 1.5
 # The first cap is this many times the first hot weight. Past the last cap, an error is too rare to melt
 # anything.
 _FIRST_CAP, LAST_CAP = 1.35, 7.0

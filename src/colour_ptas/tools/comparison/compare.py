@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 import sinter
 import stim
 
-from colour_ptas.model.error_lines import check_size
+from colour_ptas.model.error_lines import check_size, check_stim_type
 from colour_ptas.tools.comparison.results import Comparison, Counts, comparisons
 from colour_ptas.tools.comparison.shared_shots import BLOCK_SHOTS, SharedShots, stream_of
 from colour_ptas.tools.decoders.arguments import checked_seed, checked_shot_count, sinter_decoder
@@ -48,8 +48,7 @@ def compare_decoders(
     (True, 1.0)
     """
     shots, seed = checked_shot_count(shots), checked_seed(seed)
-    if not isinstance(circuit, stim.Circuit):
-        raise ValueError(f"Expected a stim.Circuit, not {type(circuit).__name__}.")
+    check_stim_type(circuit, stim.Circuit)
     if not circuit.num_observables:
         raise ValueError("The circuit has no observables, so no shot could fail.")
     if not isinstance(decoders, Mapping):

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from colour_ptas.methods.dp.plan import TooWide
 from colour_ptas.model import Model
 from colour_ptas.model.components import split_model
-from colour_ptas.model.error_lines import circuit_dem
+from colour_ptas.model.error_lines import check_stim_type, circuit_dem
 from colour_ptas.model.shots import pack, unpack
 from colour_ptas.model.tally import total_flips
 from colour_ptas.tools.decoders.arguments import sinter_decoder
@@ -97,11 +97,10 @@ class Experiment:
         return np.asarray((predicted != total_flips(errors, self.model.flips)).any(axis=1))
 
 
-def _sampled_model(source: object) -> stim.DetectorErrorModel:
+def _sampled_model(source: Source) -> stim.DetectorErrorModel:
+    check_stim_type(source, stim.Circuit, stim.DetectorErrorModel)
     if isinstance(source, stim.DetectorErrorModel):
         return source
-    if not isinstance(source, stim.Circuit):
-        raise ValueError(f"Expected a stim.Circuit or stim.DetectorErrorModel, not {type(source).__name__}.")
     dem = circuit_dem(source)
     _check_rounding(source)
     return dem
