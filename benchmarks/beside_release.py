@@ -1,7 +1,7 @@
 """Time this checkout beside an earlier commit and Chromobius, in one run on one core.
 
-Each version runs in a process of its own, with an empty cache, and they take turns on the same shots. A point's
-noise may also be a family of `tests/support/uneven_models.py`, with a seed in place of p.
+Each version runs in a process of its own, with an empty cache, and they take turns on the same shots.
+A point's noise may also be a family of `tests/support/uneven_models.py`, with a seed in place of p.
 """
 
 import argparse

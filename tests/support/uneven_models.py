@@ -24,7 +24,7 @@ BIASES = (3, 10, 30, 100, 1000, 1e5, np.inf)
 
 
 class Code(NamedTuple):
-    """``depths`` has each qubit's number of steps from each of the three sides."""
+    """``depths`` has each qubit's number of steps from each of the three sides, and then from each corner."""
 
     checks: scipy.sparse.csr_array
     logicals: np.ndarray
@@ -41,7 +41,12 @@ def code_of(lattice, distance):
     checks = scipy.sparse.csr_array(dense, dtype=int)
     neighbours = checks.T @ checks >= 2
     depths = [csgraph.dijkstra(neighbours, indices=side, min_only=True) for side in Tracks(dense).sides]
-    return Code(checks, logicals_of(dense), np.array(depths).clip(max=2 * distance).astype(int))
+    corners = np.nan_to_num(depths, posinf=0).argmax(axis=1)
+    depths = np.vstack([depths, csgraph.dijkstra(neighbours, indices=corners)])
+    # The qubit at the very tip of a corner has no neighbour, so it joins the row of those on its one check.
+    for tip in np.flatnonzero(np.isinf(depths).any(axis=0)):
+        depths[:, tip] = depths[:, (checks.T @ checks[:, [tip]]).nonzero()[0]].min(axis=1)
+    return Code(checks, logicals_of(dense), depths.astype(int))
 
 
 class Shots(NamedTuple):
@@ -126,14 +131,18 @@ def biased(likeliest, bias):
 
 
 def _across(rng, code):
-    """Return each qubit's place across rows that lie along a side, or at right angles to one."""
-    direction = rng.integers(6)
-    along = code.depths[direction % 3]
-    return direction, along if direction < 3 else (along - code.depths[(direction + 1) % 3]) // 2
+    """Return each qubit's place across rows that lie along a side, round a corner, or across a side.
+
+    Rows of width 1 round a corner take turns from each qubit to its neighbours.
+    """
+    direction = rng.integers(9)
+    if direction < 6:
+        return direction, code.depths[direction]
+    return direction, (code.depths[direction % 3] - code.depths[(direction + 1) % 3]) // 2
 
 
 def rows(rng, code, even, load):
-    (direction, places), width, bias = _across(rng, code), rng.choice([1, 2, 2, 4]), rng.choice(BIASES)
+    (direction, places), width, bias = _across(rng, code), rng.choice([1, 1, 2, 4]), rng.choice(BIASES)
     likeliest = rng.permutation(3)[places // width % 2]
     p = at_load(biased(likeliest, bias), load)
     return UnevenModel(code, p, f"bias {bias:g}, direction {direction}, width {width}")
@@ -164,7 +173,7 @@ def spots(rng, code, even, load):
     radius, rest = rng.choice([1, 3, 6]), rng.choice([1e-9, 1e-3, 0.02])
     p = even * rest
     while load_of(p) < 0.9 * load:
-        p[:, abs(code.depths - rng.choice(code.depths, axis=1)[:, None]).max(axis=0) <= radius] = 0.3
+        p[:, abs(code.depths[:3] - rng.choice(code.depths[:3], axis=1)[:, None]).max(axis=0) <= radius] = 0.3
     return UnevenModel(code, p, f"radius {radius}, the rest at {rest:g}")
 
 

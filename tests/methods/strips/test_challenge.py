@@ -7,6 +7,7 @@ import pytest
 from scipy.sparse import csgraph
 
 from colour_ptas import Decoder, UnprovedWarning
+from colour_ptas.methods.strips import contest
 from colour_ptas.methods.strips.contest import Contest
 from colour_ptas.methods.strips.nets import Nets
 from colour_ptas.methods.strips.planar import PlanarCode
@@ -91,6 +92,7 @@ def test_short_strings_at_the_ends_of_sides_need_the_challenge(checks, monkeypat
 def test_the_search_finds_light_failures_only_without_the_challenge(monkeypatch):
     assert Search(hexagonal(51), share=0.4, **APPROXIMATE).run(20, 32).lightest_failure is None
     monkeypatch.setattr(Contest, "_challenge", lambda *_: None)
+    monkeypatch.setattr(contest, "_HEAVIEST_TYPICAL", 10.0)  # Colder runs get stuck more often.
     assert Search(hexagonal(51), share=0.4, **APPROXIMATE).run(20, 32).lightest_failure is not None
 
 

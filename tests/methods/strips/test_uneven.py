@@ -28,7 +28,7 @@ def dp_held_back(monkeypatch):
 
 def in_rows(distance, p, bias, paulis=(0, 1)):
     code = code_of("6.6.6", distance)
-    return UnevenModel(code, p * biased(np.take(paulis, code.depths[0] // 2 % 2), bias), "")
+    return UnevenModel(code, p * biased(np.take(paulis, code.depths[3] % 2), bias), "")
 
 
 def at_random(distance, p, bias):
@@ -62,7 +62,7 @@ def test_each_family_beside_the_exact_dp(family, seed):
 
 
 @pytest.mark.parametrize("paulis", [(0, 1), (0, 2), (1, 2)], ids=["X and Z", "X and Y", "Z and Y"])
-def test_rows_of_any_two_paulis_fail_as_often_as_they_say(paulis):
+def test_rows_of_any_two_paulis_hardly_fail_below_the_threshold(paulis):
     model = in_rows(35, 0.3, 100, paulis)
     shots = model.sample(96)
     chances = model.decoder(**APPROXIMATE).class_probabilities(shots.events, exact=False)

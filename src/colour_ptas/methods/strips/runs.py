@@ -126,7 +126,7 @@ class Odds(NamedTuple):
             stretch,
             scaled.astype(np.float32, order="C"),
             steps.astype(np.uint8, order="C"),
-            largest / _UNEVEN_RATIO > mean,
+            (largest / _UNEVEN_RATIO > mean) & ordinary.any(axis=1),
         )
 
     def of_shots(self, shots: NDArray[np.intp]) -> "Odds":

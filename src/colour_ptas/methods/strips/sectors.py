@@ -24,7 +24,7 @@ _STAGES_ALONE = tuple(stage._replace(least_lead=FAR_LEAD) for stage in STAGES[2]
 # Sectors count as independent if the squared correlation of every qubit's two bits is below this. It is 1/4
 # under depolarising noise, and about 1 / (4 bias) under biased noise.
 _MAX_CORRELATION = 0.025
-# A bit whose variance is under this share of the noisiest qubit's hardly flips, so its correlation counts less.
+# A bit whose variance is under this share of the noisiest qubit's hardly flips, so it counts as independent.
 _LEAST_VARIANCE = 1e-9
 # Doubles hold the product of two such variances.
 _MAX_WEIGHT = 300.0

@@ -21,7 +21,7 @@ from colour_ptas.runtime import portable_math
 _MAX_UNEVEN_LOAD = 0.8
 CAUTION = (
     "The noise differs much from qubit to qubit, and is close to the threshold. On such a model the decoder "
-    "can fail more often than the best one would, and its estimated probabilities and gaps can be far too sure"
+    "can fail more often than it should, and its estimated probabilities and gaps can be far too sure"
 )
 
 
