@@ -319,7 +319,8 @@ class Decoder:
                 answers = pipeline.ask(question, chunk.packed, chunk.weights)
             except UnexplainedShot as error:
                 raise UnexplainedShot(chunk.rows.start + error.shot) from None
-            if not self._cautioned.is_set() and any(each.known.is_past_strips for each in answers.climbed):
+            is_doubtful = any(each.known.is_past_strips for each in answers.climbed)
+            if is_doubtful and not self._options.strict and not self._cautioned.is_set():
                 self._cautioned.set()
                 _warn_caller(f"{CAUTION}. A shot that is marked proved is still right.", UserWarning)
             yield chunk, answers

@@ -63,7 +63,7 @@ def test_each_family_beside_the_exact_dp(family, seed):
 
 @pytest.mark.parametrize("paulis", [(0, 1), (0, 2), (1, 2)], ids=["X and Z", "X and Y", "Z and Y"])
 def test_rows_of_any_two_paulis_hardly_fail_below_the_threshold(paulis):
-    model = in_rows(35, 0.3, 100, paulis)
+    model = in_rows(41, 0.3, 100, paulis)
     shots = model.sample(96)
     chances = model.decoder(**APPROXIMATE).class_probabilities(shots.events, exact=False)
     assert (chances.argmax(axis=1) != shots.flips).sum() <= 1
@@ -167,6 +167,13 @@ def test_only_uneven_noise_near_the_threshold_draws_one_warning(likeliest, bias,
         decoder.decode_batch(shots.events)
         decoder.decode_batch(shots.events)
     assert sum("differs much from qubit to qubit" in str(each.message) for each in caught) == warns
+
+
+@pytest.mark.parametrize(("paulis", "p", "warns"), [(3, 0.02, True), (3, 0.002, False), (1, 0.035, False)])
+def test_many_erasures_draw_the_warning_only_with_y_errors_near_the_threshold(paulis, p, warns):
+    is_erased = np.random.default_rng(0).random(331) < 0.33
+    model = UnevenModel(code_of("6.6.6", 21), np.where(is_erased, 0.5, p) * np.ones((paulis, 1)), "")
+    assert ("Caution" in model.decoder(**APPROXIMATE).describe()) == warns
 
 
 def test_the_weights_of_a_call_draw_the_warning_too():

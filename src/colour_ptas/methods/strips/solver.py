@@ -19,6 +19,8 @@ from colour_ptas.runtime import portable_math
 
 # The *load* is the entropy of the noise over what the checks can remove. Thresholds lie near a load of 1.
 _MAX_UNEVEN_LOAD = 0.8
+# A bias of 3 makes the heaviest weight over this many times the mean. So does erasing a sixth of the qubits.
+_SPREAD_RATIO = 1.2
 CAUTION = (
     "The noise differs much from qubit to qubit, and is close to the threshold. On such a model the decoder "
     "can fail more often than it should, and its estimated probabilities and gaps can be far too sure"
@@ -83,7 +85,12 @@ class StripSolver:
     def is_past_its_range(self, weights: ShotWeights = None) -> bool:
         """Say whether the noise of the first row of weights is that of which `CAUTION` speaks."""
         own = self.code.value_weights(self._own(weights)[:1], summed=True)
-        if np.allclose(own, own[:, :1]) or not true_odds(own).is_uneven[0]:
+        if np.allclose(own, own[:, :1]):
+            return False
+        # With Y errors, chains are too short for a milder spread too, though caps gain nothing there.
+        odds = true_odds(own)
+        is_spread = self.code.values == 4 and odds.weights.max() > _SPREAD_RATIO * odds.coupling[0]
+        if not (odds.is_uneven[0] or is_spread):
             return False
         chances = portable_math.exp(-np.minimum(own[0], 700))
         chances /= chances.sum(axis=1, keepdims=True)
