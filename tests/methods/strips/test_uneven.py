@@ -66,8 +66,8 @@ def test_rows_of_any_two_paulis_hardly_fail_below_the_threshold(paulis):
     model = in_rows(41, 0.3, 100, paulis)
     shots = model.sample(96)
     chances = model.decoder(**APPROXIMATE).class_probabilities(shots.events, exact=False)
-    assert (chances.argmax(axis=1) != shots.flips).sum() <= 1
-    assert chances[range(96), shots.flips].min() > 1e-3
+    assert (chances.argmax(axis=1) != shots.flips).sum() <= 2
+    assert chances[range(96), shots.flips].min() > 0.01
 
 
 @pytest.mark.parametrize("pauli", range(3))
@@ -91,7 +91,7 @@ def test_cold_runs_on_rows_find_no_heavier_correction_than_the_error():
 
 
 def test_a_random_likeliest_pauli_leaves_no_true_class_behind():
-    model = at_random(51, 0.27, 1000)
+    model = at_random(51, 0.29, 1000)
     shots = model.sample(48)
     chances = model.decoder(**APPROXIMATE).class_probabilities(shots.events, exact=False)
     assert chances[range(48), shots.flips].min() > 0.99

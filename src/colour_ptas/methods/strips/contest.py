@@ -115,13 +115,22 @@ class Contest:
     def leaders(self) -> NDArray[np.intp]:
         return np.where(self.is_open, self._logs, -np.inf).argmax(axis=1)
 
-    def start_from(self, shots: NDArray[np.intp], corrections: NDArray[np.uint8]) -> None:
-        """Take a light correction for each class of some shots, and drop the classes that are far heavier."""
-        rows, classes = np.nonzero(self.is_open[shots])
+    def start_from(self, shots: NDArray[np.intp], corrections: NDArray[np.uint8], *, are_light: bool) -> None:
+        """Seed a run with a correction for each class of some shots, which later runs then have to match.
+
+        If the corrections ``are_light``, as those of cold runs are, a far heavier class is dropped.
+        """
+        rows, classes = np.nonzero(self.contested[shots])
         places, own = (shots[rows], classes), corrections[rows, classes]
         self._logs[places], self.corrections[places] = self._floors(own, own, shots[rows]), own
-        lead = max(_FAR_MARGIN * self._size, FAR_LEAD) * self._odds.typical[:, None]
-        self.is_open[shots] &= ~self._trailing(lead)[shots]
+        if are_light:
+            lead = max(_FAR_MARGIN * self._size, FAR_LEAD) * self._odds.typical[:, None]
+            self.is_open[shots] &= ~self._trailing(lead)[shots]
+        rows, classes = np.nonzero(self.contested[shots])
+        places, run = (shots[rows], classes), seeded(STAGES[self._sweeper.values][1].run.orders[-1])
+        self._logs[places], self.corrections[places] = self._polish(
+            run, self.corrections[places], shots[rows]
+        )
 
     def hold(self, stages: tuple[Stage, ...]) -> "Contest":
         for number, (run, margin, needs_agreement, least_lead) in enumerate(stages):

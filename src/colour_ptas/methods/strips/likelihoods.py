@@ -48,5 +48,5 @@ class Likelihoods:
             own = weights if len(weights) == 1 else weights[shots]
             chosen = self._cold.lightest(errors[shots], own, is_open[shots]).chosen
             values = self._code.values_of(chosen.reshape(-1, weights.shape[1]))
-            contest.start_from(shots, values.reshape(*chosen.shape[:2], -1))
+            contest.start_from(shots, values.reshape(*chosen.shape[:2], -1), are_light=True)
         return np.where(is_possible & ~is_open, apart, contest.hold(STAGES[4]).logs)

@@ -72,7 +72,8 @@ class Sectors:
                 known = sectors[other].corrections[shots, sectors[other].logs[shots].argmax(axis=1), :, None]
                 values = known << other ^ np.array([0, 1 << own])
                 pairs = np.take_along_axis(chances[shots % len(chances)], values, axis=2)
-                given = self._contest(bits[own][shots], pairs[:, :, 1] / pairs[:, :, 0], STAGES[2][1:])
+                starts, own_odds = sectors[own].corrections[shots], pairs[:, :, 1] / pairs[:, :, 0]
+                given = self._contest(bits[own][shots], own_odds, STAGES[2][1:], starts)
                 is_leader = np.arange(given.logs.shape[1]) == given.logs.argmax(axis=1, keepdims=True)
                 for table, finished in zip(sectors[own], given._replace(is_open=is_leader), strict=True):
                     table[shots] = finished
@@ -94,12 +95,19 @@ class Sectors:
         return Compared(logs, first.is_open & second.is_open, corrections)
 
     def _contest(
-        self, bits: NDArray[np.uint8], flipped: NDArray[np.float64], stages: tuple[Stage, ...]
+        self,
+        bits: NDArray[np.uint8],
+        flipped: NDArray[np.float64],
+        stages: tuple[Stage, ...],
+        starts: NDArray[np.uint8] | None = None,
     ) -> Compared:
         """``flipped`` has each qubit's odds of a flip. The contest takes those of its less likely value."""
         weights, likelier = abs(portable_math.log(flipped)), flipped > 1
         odds = true_odds(np.stack([np.zeros_like(weights), weights], axis=2))
-        contest = Contest(self.sweeper, self._nets, bits ^ likelier, odds).hold(stages)
+        contest = Contest(self.sweeper, self._nets, bits ^ likelier, odds)
+        if starts is not None:
+            contest.start_from(np.arange(len(bits)), starts ^ likelier[:, None], are_light=False)
+        contest.hold(stages)
         return Compared(contest.logs, contest.is_open, contest.corrections ^ likelier[:, None])
 
 
