@@ -240,11 +240,11 @@ def _keep_lighter(
 ) -> None:
     """Replace each row of ``found`` by that of ``given`` if it is heavier, and write its weight."""
     for job in range(len(rows)):
-        own, before, after = weights[rows[job]], 0.0, 0.0
-        for qubit in range(len(own)):
-            before += own[qubit, given[job, qubit]]
-            after += own[qubit, found[job, qubit]]
+        own, before, after = weights[rows[job]], 0, 0
+        for qubit in range(len(own)):  # A sum of integers is several times as fast as one of floats.
+            before += np.int32(own[qubit, given[job, qubit]] * np.float32(2**24))
+            after += np.int32(own[qubit, found[job, qubit]] * np.float32(2**24))
         if before < after:
             for qubit in range(len(own)):
                 found[job, qubit] = given[job, qubit]
-        totals[job] = min(before, after)
+        totals[job] = min(before, after) / 2**24

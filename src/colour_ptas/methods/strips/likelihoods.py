@@ -39,7 +39,7 @@ class Likelihoods:
         odds = true_odds(self._code.value_weights(weights, summed=True))
         if self._sectors is None:
             return Contest(self._sweeper, self._nets, errors, odds, is_possible).hold(STAGES[2]).logs
-        apart, is_open, _ = self._sectors.compare(errors, odds)
+        apart, is_open = self._sectors.compare(errors, odds)
         is_open &= is_possible
         # If the sectors left only impossible classes open, they were wrong.
         is_open |= is_possible & ~is_open.any(axis=1, keepdims=True)

@@ -153,11 +153,15 @@ class Sweeper:
 
         ``shots`` says which shot's odds each row has.
         """
-        logs, found = np.empty(len(shots)), np.empty_like(errors)
+        if not len(shots):
+            return np.empty(0), errors
         is_uneven = odds.is_uneven[shots % len(odds.odds)]
-        for has_caps in np.unique(is_uneven):
-            own, jobs = run.with_caps(self.values) if has_caps else run, is_uneven == has_caps
-            logs[jobs], found[jobs], _ = self.sweep(own, number, errors[jobs], odds, shots[jobs])
+        if (is_uneven == is_uneven[0]).all():
+            own = run.with_caps(self.values) if is_uneven[0] else run
+            return self.sweep(own, number, errors, odds, shots)[:2]
+        logs, found = np.empty(len(shots)), np.empty_like(errors)
+        for jobs in is_uneven, ~is_uneven:
+            logs[jobs], found[jobs] = self.run(run, number, errors[jobs], odds, shots[jobs])
         return logs, found
 
     def layout_of(self, number: int) -> Layout:

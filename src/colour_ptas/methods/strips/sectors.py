@@ -32,7 +32,7 @@ _MAX_WEIGHT = 300.0
 _BASES = np.array([[0, 1, 2, 3], [0, 1, 3, 2], [0, 3, 2, 1]], dtype=np.uint8)
 
 
-class Compared(NamedTuple):
+class _Sector(NamedTuple):
     """For each class of each shot: ln(likelihood / the largest), whether it is open, and a correction."""
 
     logs: NDArray[np.float64]
@@ -56,13 +56,24 @@ class Sectors:
         shots = np.flatnonzero(np.broadcast_to(is_wanted & _bases_for(_chances(odds)[0])[1], len(errors)))
         if not len(shots):
             return shots, np.empty((0, len(self.sweeper.logicals) ** 2, errors.shape[1]), np.uint8)
-        return shots, self.compare(errors[shots], odds.of_shots(shots)).corrections
+        sectors, bases = self._hold(errors[shots], _chances(odds.of_shots(shots))[0])
+        first, second = _by_class([each.corrections for each in sectors], bases)
+        return shots, first * bases[:, 1, None, None] ^ second * bases[:, 2, None, None]
 
-    def compare(self, errors: NDArray[np.uint8], odds: Odds) -> Compared:
+    def compare(self, errors: NDArray[np.uint8], odds: Odds) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
+        """Return each class's ln(likelihood / the largest), and whether it is still open."""
         chances, stretch = _chances(odds)
+        sectors, bases = self._hold(errors, chances)
+        logs = np.add(*_by_class([each.logs for each in sectors], bases)) * stretch[:, None]
+        return logs, np.logical_and(*_by_class([each.is_open for each in sectors], bases))
+
+    def _hold(
+        self, errors: NDArray[np.uint8], chances: NDArray[np.float64]
+    ) -> tuple[list[_Sector], NDArray[np.uint8]]:
+        """Hold both sectors' contests. Return their results, and the basis of each row of ``chances``."""
         bases, is_independent = _bases_for(chances)
         chances = np.take_along_axis(chances, bases[:, None], axis=2)
-        errors = np.take_along_axis(bases, errors, axis=1)
+        errors = (errors & np.uint8(1)) * bases[:, [1]] ^ (errors >> np.uint8(1)) * bases[:, [2]]
         bits: list[NDArray] = [errors >> np.uint8(sector) & np.uint8(1) for sector in (0, 1)]
         flipped = [(chances[:, :, 1 + s] + chances[:, :, 3]) / (1 + chances[:, :, 2 - s]) for s in (0, 1)]
         sectors = [self._contest(bits[s], flipped[s], _STAGES_ALONE) for s in (0, 1)]
@@ -77,22 +88,7 @@ class Sectors:
                 is_leader = np.arange(given.logs.shape[1]) == given.logs.argmax(axis=1, keepdims=True)
                 for table, finished in zip(sectors[own], given._replace(is_open=is_leader), strict=True):
                     table[shots] = finished
-
-        # A class has a part in each sector. The basis adds up those parts as it does the bits of a value.
-        shots, count = np.arange(len(errors))[:, None], len(self.sweeper.logicals)
-        high, low = np.divmod(np.arange(count**2), count)
-        first, second = (
-            Compared._make(
-                table[shots, low * (bases[:, [1]] >> s & 1) ^ high * (bases[:, [2]] >> s & 1)]
-                for table in sectors[s]
-            )
-            for s in (0, 1)
-        )
-        corrections = (
-            first.corrections * bases[:, 1, None, None] ^ second.corrections * bases[:, 2, None, None]
-        )
-        logs = (first.logs + second.logs) * stretch[:, None]
-        return Compared(logs, first.is_open & second.is_open, corrections)
+        return sectors, bases
 
     def _contest(
         self,
@@ -100,7 +96,7 @@ class Sectors:
         flipped: NDArray[np.float64],
         stages: tuple[Stage, ...],
         starts: NDArray[np.uint8] | None = None,
-    ) -> Compared:
+    ) -> _Sector:
         """``flipped`` has each qubit's odds of a flip. The contest takes those of its less likely value."""
         weights, likelier = abs(portable_math.log(flipped)), flipped > 1
         odds = true_odds(np.stack([np.zeros_like(weights), weights], axis=2))
@@ -108,7 +104,17 @@ class Sectors:
         if starts is not None:
             contest.start_from(np.arange(len(bits)), starts ^ likelier[:, None], are_light=False)
         contest.hold(stages)
-        return Compared(contest.logs, contest.is_open, contest.corrections ^ likelier[:, None])
+        return _Sector(contest.logs, contest.is_open, contest.corrections ^ likelier[:, None])
+
+
+def _by_class(tables: list[NDArray], bases: NDArray[np.uint8]) -> list[NDArray]:
+    """Index each sector's table by the classes of the code, whose two parts add up as a value's bits do."""
+    shots, count = np.arange(len(tables[0]))[:, None], tables[0].shape[1]
+    high, low = np.divmod(np.arange(count**2), count)
+    return [
+        table[shots, low * (bases[:, [1]] >> sector & 1) ^ high * (bases[:, [2]] >> sector & 1)]
+        for sector, table in enumerate(tables)
+    ]
 
 
 def _chances(odds: Odds) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
