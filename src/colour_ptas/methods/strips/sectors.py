@@ -33,7 +33,7 @@ _BASES = np.array([[0, 1, 2, 3], [0, 1, 3, 2], [0, 3, 2, 1]], dtype=np.uint8)
 
 
 class _Sector(NamedTuple):
-    """For each class of each shot: ln(likelihood / the largest), whether it is open, and a correction."""
+    """For each class of one sector: ln(likelihood / the largest), whether it is open, and a correction."""
 
     logs: NDArray[np.float64]
     is_open: NDArray[np.bool_]
