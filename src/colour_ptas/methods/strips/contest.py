@@ -240,7 +240,7 @@ def _keep_lighter(
 ) -> None:
     """Replace each row of ``found`` by that of ``given`` if it is heavier, and write its weight."""
     for job in range(len(rows)):
-        own, before, after = weights[rows[job]], 0, 0
+        own, before, after = weights[rows[job]], np.int64(0), np.int64(0)
         for qubit in range(len(own)):  # A sum of integers is several times as fast as one of floats.
             before += np.int32(own[qubit, given[job, qubit]] * np.float32(2**24))
             after += np.int32(own[qubit, found[job, qubit]] * np.float32(2**24))

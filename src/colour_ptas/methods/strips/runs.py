@@ -60,8 +60,8 @@ class Run(NamedTuple):
         repeats = np.full(len(self.hot_weights), 4 // values)
         repeats[-1] += 1
         orders = self.orders[0], *np.repeat(self.orders[1:], repeats).tolist()
-        ends = portable_math.log(np.array([_FIRST_CAP * self.hot_weights[0], LAST_CAP]))
-        caps = portable_math.exp(np.linspace(*ends, repeats.sum()))
+        first, last = portable_math.log(np.array([_FIRST_CAP * self.hot_weights[0], LAST_CAP]))
+        caps = portable_math.exp(np.linspace(first, last, int(repeats.sum())))
         return Run(orders, tuple(np.repeat(self.hot_weights, repeats)), caps=tuple(caps))
 
 

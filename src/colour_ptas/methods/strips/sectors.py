@@ -73,8 +73,8 @@ class Sectors:
         """Hold both sectors' contests. Return their results, and the basis of each row of ``chances``."""
         bases, is_independent = _bases_for(chances)
         chances = np.take_along_axis(chances, bases[:, None], axis=2)
-        errors = (errors & np.uint8(1)) * bases[:, [1]] ^ (errors >> np.uint8(1)) * bases[:, [2]]
-        bits: list[NDArray] = [errors >> np.uint8(sector) & np.uint8(1) for sector in (0, 1)]
+        paulis = (errors & np.uint8(1)) * bases[:, [1]] ^ (errors >> np.uint8(1)) * bases[:, [2]]
+        bits: list[NDArray] = [paulis >> np.uint8(sector) & np.uint8(1) for sector in (0, 1)]
         flipped = [(chances[:, :, 1 + s] + chances[:, :, 3]) / (1 + chances[:, :, 2 - s]) for s in (0, 1)]
         sectors = [self._contest(bits[s], flipped[s], _STAGES_ALONE) for s in (0, 1)]
 
