@@ -169,9 +169,12 @@ def test_only_uneven_noise_near_the_threshold_draws_one_warning(likeliest, bias,
     assert sum("differs much from qubit to qubit" in str(each.message) for each in caught) == warns
 
 
-@pytest.mark.parametrize(("paulis", "p", "warns"), [(3, 0.02, True), (3, 0.002, False), (1, 0.035, False)])
-def test_many_erasures_draw_the_warning_only_with_y_errors_near_the_threshold(paulis, p, warns):
-    is_erased = np.random.default_rng(0).random(331) < 0.33
+@pytest.mark.parametrize(
+    ("paulis", "p", "erased", "warns"),
+    [(3, 0.005, 0.36, True), (3, 0.002, 0.25, False), (1, 0.035, 0.33, False)],
+)
+def test_many_erasures_draw_the_warning_only_with_y_errors_near_the_threshold(paulis, p, erased, warns):
+    is_erased = np.random.default_rng(0).random(331) < erased
     model = UnevenModel(code_of("6.6.6", 21), np.where(is_erased, 0.5, p) * np.ones((paulis, 1)), "")
     assert ("Caution" in model.decoder(**APPROXIMATE).describe()) == warns
 

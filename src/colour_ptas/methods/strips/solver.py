@@ -18,7 +18,8 @@ from colour_ptas.model.shots import ShotWeights
 from colour_ptas.runtime import portable_math
 
 # The *load* is the entropy of the noise over what the checks can remove. Thresholds lie near a load of 1.
-_MAX_UNEVEN_LOAD = 0.8
+# Strips fall short sooner with Y errors, where spins have 4 values and chains are short.
+_MAX_UNEVEN_LOAD = {2: 0.8, 4: 2 / 3}
 # A bias of 3 makes the heaviest weight over this many times the mean. So does erasing a sixth of the qubits.
 _SPREAD_RATIO = 1.2
 CAUTION = (
@@ -96,7 +97,7 @@ class StripSolver:
         chances /= chances.sum(axis=1, keepdims=True)
         bits = -(chances * portable_math.log(chances)).sum(axis=1).mean() / portable_math.LN2_HIGH
         # The checks of each sector remove half a bit from each qubit.
-        return bool(bits / (self.code.values / 4) > _MAX_UNEVEN_LOAD)
+        return bool(bits / (self.code.values / 4) > _MAX_UNEVEN_LOAD[self.code.values])
 
     def compile_likelihoods(self) -> None:
         """Compile now whatever a later `class_surprisals` could need."""
