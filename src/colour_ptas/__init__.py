@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from colour_ptas.scheme.infinite import decode_defects as decode_defects
     from colour_ptas.solutions import Solutions as Solutions
     from colour_ptas.solutions import UnprovedWarning as UnprovedWarning
+    from colour_ptas.superdense import superdense_circuit as superdense_circuit
     from colour_ptas.tools.comparison.compare import compare_decoders as compare_decoders
     from colour_ptas.tools.comparison.results import Comparison as Comparison
     from colour_ptas.tools.drawing.shot import draw as draw
@@ -48,6 +49,7 @@ _HOMES = {
     "find_worst_case": "tools.rare.worst_case",
     "phenomenological_circuit": "circuits",
     "sinter_decoders": "tools.named_decoders",
+    "superdense_circuit": "superdense",
     "triangle_code": "circuits",
 }
 __all__ = list(_HOMES)

@@ -3,7 +3,7 @@
 import math
 import numbers
 import random
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -17,7 +17,6 @@ from colour_ptas.model.triangle import face_nodes, triangle
 
 CODE_CAPACITY_NOISES = ("bitflip", "depolarising")
 PHENOMENOLOGICAL = "phenomenological"
-NOISES = (*CODE_CAPACITY_NOISES, PHENOMENOLOGICAL)
 
 
 def noise_name(name: object) -> str:
@@ -94,7 +93,7 @@ class Device(NamedTuple):
             raise ValueError(
                 f"A bias shares p among X, Y and Z, so it needs depolarising noise, not {noise}."
             )
-        if self.terms and noise == PHENOMENOLOGICAL:
+        if self.terms and noise not in CODE_CAPACITY_NOISES:
             raise ValueError(
                 f"Erasures and dead qubits are generated at code capacity, not with {noise} noise."
             )
@@ -198,11 +197,7 @@ def phenomenological_circuit(distance: int, p: float, rounds: int | None = None)
     """
     _check_p(p, PHENOMENOLOGICAL)
     code = triangle(distance)
-    rounds = distance if rounds is None else rounds
-    if not isinstance(rounds, numbers.Integral) or isinstance(rounds, bool):
-        raise ValueError(f"rounds must be an integer, not {rounds!r}.")
-    rounds = int(rounds)
-    _check_rounds(int(distance), rounds)
+    rounds = checked_phenomenological_rounds(code.distance, rounds)
     checks = code.check_matrix.tocsr()
     supports = np.split(checks.indices, checks.indptr[1:-1])
     products = " ".join("*".join(f"Z{qubit}" for qubit in support) for support in supports)
@@ -224,35 +219,23 @@ def phenomenological_circuit(distance: int, p: float, rounds: int | None = None)
     return circuit + stim.Circuit(f"MPP {logical}\nOBSERVABLE_INCLUDE(0) rec[-1]")
 
 
-class Memory(NamedTuple):
-    """One circuit of a grid, for any of `NOISES`, with ``rounds`` from `round_counts`."""
-
-    distance: int
-    p: float
-    noise: str
-    rounds: int | None
-    device: Device = Device()
-
-    def circuit(self) -> stim.Circuit:
-        if self.rounds is None:
-            return code_capacity_circuit(self.distance, self.p, noise=self.noise, **self.device._asdict())
-        return phenomenological_circuit(self.distance, self.p, self.rounds)
-
-    @property
-    def metadata(self) -> dict[str, int | float | str]:
-        """The terms of the circuit's file name. Their order is part of sinter's strong id."""
-        rounds = {} if self.rounds is None else {"r": self.rounds}
-        return {"d": self.distance, "p": self.p, "noise": self.noise, **rounds, **self.device.terms}
+def checked_phenomenological_rounds(distance: int, rounds: int | None) -> int:
+    qubits = (3 * distance**2 + 1) // 4
+    checks = qubits // 2
+    return checked_rounds(distance, rounds, (MAX_ERRORS + checks) // (qubits + checks))
 
 
-def round_counts(distance: int, noise: str, wanted: Sequence[int] | None) -> Sequence[int | None]:
-    """Return the checked numbers of rounds to build: the distance by default, and None for code capacity."""
-    if noise != PHENOMENOLOGICAL:
-        return [None]
-    counts = sorted(set(wanted or [distance]))
-    for rounds in counts:
-        _check_rounds(distance, rounds)
-    return counts
+def checked_rounds(distance: int, rounds: int | None, most: int) -> int:
+    """Return the rounds, which by default are the distance. ``most`` of them fit in a model."""
+    rounds = distance if rounds is None else rounds
+    if not isinstance(rounds, numbers.Integral) or isinstance(rounds, bool):
+        raise ValueError(f"rounds must be an integer, not {rounds!r}.")
+    if not 1 <= rounds <= most:
+        allowed = f"must be from 1 to {most:,}" if most else "must be at least 1, and even 1 is too many"
+        raise ValueError(
+            f"Rounds {allowed} at distance {distance}, not {rounds}: a model may have {MAX_ERRORS:,} errors."
+        )
+    return int(rounds)
 
 
 def round_as_stim(p: float) -> float:
@@ -280,17 +263,6 @@ def _check_p(p: float, noise: str) -> None:
     largest = 0.75 if noise == "depolarising" else 1  # stim has no error model for over-mixing
     if not isinstance(p, numbers.Real) or not 0 <= float(p) <= largest:
         raise ValueError(f"p must be a number from 0 to {largest} for {noise} noise, not {p!r}.")
-
-
-def _check_rounds(distance: int, rounds: int) -> None:
-    qubits = (3 * distance**2 + 1) // 4
-    checks = qubits // 2
-    most = (MAX_ERRORS + checks) // (qubits + checks)
-    if not 1 <= rounds <= most:
-        raise ValueError(
-            f"Rounds must be from 1 to {most:,} at distance {distance}, not {rounds}: "
-            f"a model may have {MAX_ERRORS:,} errors."
-        )
 
 
 def _qubit_coordinates(faces: NDArray[np.int64]) -> list[str]:

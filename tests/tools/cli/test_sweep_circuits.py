@@ -11,6 +11,7 @@ import stim
 from colour_ptas.circuits import code_capacity_circuit
 from colour_ptas.tools.cli.sweep_circuits import file_points
 from colour_ptas.tools.points.grid import grid_points
+from colour_ptas.tools.points.memories import Variants
 from colour_ptas.tools.runner.batches import run_batch
 
 from support.command_line import SAVED_AS, output, refusal, run
@@ -111,7 +112,7 @@ def test_phenomenological_files_are_the_points_of_the_grid(tmp_path):
     output("circuit", "-d", 3, 5, "-p", 0.02, "--noise", "phenomenological", "bitflip", "--out_dir", ".")
     assert (tmp_path / "d=5,p=0.02,noise=phenomenological,r=5.stim").exists()
     files = file_points(["ptas"], [path.name for path in tmp_path.iterdir()])
-    grid = grid_points(["ptas"], ["phenomenological", "bitflip"], [3, 5], [0.02])
+    grid = grid_points(["ptas"], ["phenomenological", "bitflip"], [3, 5], [0.02], Variants())
     assert {point.task().strong_id() for point in files} == {point.task().strong_id() for point in grid}
 
 

@@ -12,6 +12,7 @@ from colour_ptas.circuits import code_capacity_circuit
 from colour_ptas.tools.cli import main
 from colour_ptas.tools.decoders.sampling import TaskSampler
 from colour_ptas.tools.points.grid import GridPoint, grid_points
+from colour_ptas.tools.points.memories import Variants
 from colour_ptas.tools.runner.batches import run_batch
 
 from support.command_line import is_gone, wait_until
@@ -165,5 +166,5 @@ def test_bad_flags_are_refused_before_anything_is_written(flags, cause, tmp_path
 
 
 def test_the_grid_has_no_repeats_and_records_the_p_that_is_simulated():
-    (point,) = grid_points(["ptas", "ptas"], ["bitflip"], [3, 3], [0.1 + 0.2, 0.3, 0.30000001])
+    (point,) = grid_points(["ptas", "ptas"], ["bitflip"], [3, 3], [0.1 + 0.2, 0.3, 0.30000001], Variants())
     assert point.metadata == {"d": 3, "p": 0.3, "noise": "bitflip"}

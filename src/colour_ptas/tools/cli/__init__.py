@@ -24,7 +24,7 @@ COMMANDS = {
     "collect": "run `sinter collect` with these decoders registered",
     "predict": "predict observable flips from detection events",
     "count_mistakes": "count the shots that the decoder gets wrong",
-    "circuit": "write code-capacity or phenomenological circuits",
+    "circuit": "write code-capacity, phenomenological or superdense circuits",
     "describe": "say how a model is decoded, at what cost and with what guarantee",
     "draw": "draw a shot and its correction, or a worst case, on the lattice",
 }

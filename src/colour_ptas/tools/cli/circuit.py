@@ -1,4 +1,4 @@
-"""Write code-capacity or phenomenological circuits for the triangular 6.6.6 colour code."""
+"""Write code-capacity, phenomenological or superdense circuits for the triangular 6.6.6 colour code."""
 
 import argparse
 import itertools
@@ -7,10 +7,11 @@ import warnings
 
 from tqdm import tqdm
 
-from colour_ptas.circuits import NOISES, Memory, noise_name, round_as_stim, round_counts
+from colour_ptas.circuits import noise_name, round_as_stim
 from colour_ptas.tools.cli import noise_flags
 from colour_ptas.tools.cli.files import STANDARD_STREAM, replacing
 from colour_ptas.tools.points.grid import check_distances
+from colour_ptas.tools.points.memories import NOISES, Memory
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -24,7 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=float,
         nargs="+",
         required=True,
-        help="the probability of an error on each data qubit, and each noisy measurement",
+        help="the probability of an error on each data qubit, noisy measurement or noisy gate",
     )
     parser.add_argument(
         "--noise", type=noise_name, choices=NOISES, nargs="+", default=["bitflip"], help="(default: bitflip)"
@@ -40,15 +41,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    probabilities = [_as_stim_writes(p) for p in args.p]
-    devices = noise_flags.devices(args)
+    probabilities = list(dict.fromkeys(map(_as_stim_writes, args.p)))
+    variants = noise_flags.variants(args)
     check_distances(args.distance)
-    grid = []
     # A bad value stops the run here, before any file is written.
-    for distance, p, noise in dict.fromkeys(itertools.product(args.distance, probabilities, args.noise)):
-        Memory(3, p, noise, round_counts(3, noise, None)[0]).circuit()
-        for rounds, device in itertools.product(round_counts(distance, noise, args.rounds), devices):
-            grid.append(Memory(distance, p, noise, rounds, device))
+    grid = [
+        memory
+        for distance, noise in dict.fromkeys(itertools.product(args.distance, args.noise))
+        for memory in variants.memories(distance, noise, probabilities)
+    ]
     if args.out_dir is None:
         if len(grid) > 1:
             raise ValueError(f"These flags ask for {len(grid)} circuits. Name a folder with --out_dir.")

@@ -6,12 +6,13 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from colour_ptas.circuits import NOISES, PHENOMENOLOGICAL, noise_name
+from colour_ptas.circuits import noise_name
 from colour_ptas.tools.cli import decoder_flags, noise_flags
 from colour_ptas.tools.cli.chosen_decoders import DECODERS, PEERS, chosen_decoders
 from colour_ptas.tools.cli.files import check_not_an_input
 from colour_ptas.tools.cli.sweep_circuits import file_points
 from colour_ptas.tools.points.grid import AnyPoint, grid_points
+from colour_ptas.tools.points.memories import NOISES
 from colour_ptas.tools.runner.processes import usable_cores
 
 NOISE = ("bitflip",)
@@ -35,7 +36,13 @@ def add_arguments(parser: argparse.ArgumentParser, defaults: Defaults) -> None:
         parser.add_argument(flag, nargs="+", default=default, help=f"{what} (default: {shown})", **options)  # type: ignore[arg-type]
 
     axis("--distances", defaults.distances, "odd code distances", type=int, metavar="D")
-    axis("--probabilities", defaults.probabilities, "error rates per data qubit", type=float, metavar="P")
+    axis(
+        "--probabilities",
+        defaults.probabilities,
+        "error rates per data qubit, or per gate",
+        type=float,
+        metavar="P",
+    )
     axis("--noise", NOISE, "noise models", type=noise_name, choices=NOISES)
     noise_flags.add_arguments(parser)
     parser.add_argument(
@@ -87,13 +94,9 @@ def points(args: argparse.Namespace) -> Sequence[AnyPoint]:
 
 
 def _grid_points(args: argparse.Namespace, names: list[str]) -> Sequence[AnyPoint]:
-    noises = sum(len(args.rounds) if args.rounds and noise == PHENOMENOLOGICAL else 1 for noise in args.noise)
-    _check_count(
-        len(names) * noises * len(args.distances) * len(args.probabilities) * noise_flags.count_devices(args)
-    )
-    return grid_points(
-        names, args.noise, args.distances, args.probabilities, args.rounds, noise_flags.devices(args)
-    )
+    variants = sum(noise_flags.count_variants(args, noise) for noise in args.noise)
+    _check_count(len(names) * len(args.distances) * len(args.probabilities) * variants)
+    return grid_points(names, args.noise, args.distances, args.probabilities, noise_flags.variants(args))
 
 
 def _file_points(args: argparse.Namespace, names: list[str]) -> Sequence[AnyPoint]:

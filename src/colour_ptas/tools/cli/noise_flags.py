@@ -4,14 +4,19 @@ import argparse
 import itertools
 import math
 
-from colour_ptas.circuits import PHENOMENOLOGICAL, Device, round_as_stim
+from colour_ptas.circuits import CODE_CAPACITY_NOISES, PHENOMENOLOGICAL, Device, round_as_stim
+from colour_ptas.superdense import BASES, GATE_NOISES
+from colour_ptas.tools.points.memories import Variants
 
-NAMES = ("rounds", *Device._fields)
+NAMES = ("rounds", "basis", *Device._fields)
+_WITH_GATES = " or ".join(GATE_NOISES)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    text = f"rounds of {PHENOMENOLOGICAL} noise, the last measured perfectly (default: the distance)"
+    text = f"rounds of {PHENOMENOLOGICAL}, {_WITH_GATES} noise (default: the distance)"
     parser.add_argument("--rounds", type=int, nargs="+", metavar="R", help=text)
+    text = f"the bases of the superdense memory, which has {_WITH_GATES} noise (default: X)"
+    parser.add_argument("--basis", type=str.upper, choices=BASES, nargs="+", help=text)
     for flag, kind, name, text in (
         (
             "--bias",
@@ -26,14 +31,22 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         parser.add_argument(flag, type=kind, nargs="+", metavar=name, help=text)
 
 
-def count_devices(args: argparse.Namespace) -> int:
-    return math.prod(len(getattr(args, name) or [None]) for name in Device._fields)
+def count_variants(args: argparse.Namespace, noise: str) -> int:
+    """Count a noise's circuits at one distance and p, before any is listed."""
+    axes = [
+        *Device._fields,
+        *["rounds"] * (noise not in CODE_CAPACITY_NOISES),
+        *["basis"] * (noise in GATE_NOISES),
+    ]
+    return math.prod(len(getattr(args, name) or [None]) for name in axes)
 
 
-def devices(args: argparse.Namespace) -> list[Device]:
-    """Check the flags against ``args.noise``, and return every combination of them, without repeats."""
-    if args.rounds and PHENOMENOLOGICAL not in args.noise:
-        raise ValueError(f"--rounds has no effect without --noise {PHENOMENOLOGICAL}.")
+def variants(args: argparse.Namespace) -> Variants:
+    """Check the flags against ``args.noise``, and return them with every distinct device."""
+    if args.rounds and set(args.noise) <= set(CODE_CAPACITY_NOISES):
+        raise ValueError(f"--rounds has no effect without --noise {PHENOMENOLOGICAL}, {_WITH_GATES}.")
+    if args.basis and set(args.noise).isdisjoint(GATE_NOISES):
+        raise ValueError(f"--basis has no effect without --noise {_WITH_GATES}.")
     if args.dead_seed and not args.dead:
         raise ValueError("--dead_seed has no effect without --dead.")
     axes = [getattr(args, name) or [default] for name, default in Device._field_defaults.items()]
@@ -44,4 +57,4 @@ def devices(args: argparse.Namespace) -> list[Device]:
         for noise in args.noise:
             device.check(noise)
         found[tuple(device.terms.items())] = device
-    return list(found.values())
+    return Variants(args.rounds, args.basis, list(found.values()))

@@ -7,7 +7,7 @@ from typing import Any
 
 import stim
 
-from colour_ptas.circuits import NOISES, PHENOMENOLOGICAL, Device, noise_name
+from colour_ptas.circuits import CODE_CAPACITY_NOISES, PHENOMENOLOGICAL, Device, noise_name
 from colour_ptas.tools.cli.files import input_name, parse, read_stim_text, read_text
 from colour_ptas.tools.cli.messages import naming
 from colour_ptas.tools.points.grid import AnyPoint, FilePoint, round_as_stim
@@ -102,7 +102,8 @@ def _grid_circuit(row: WorstCaseRecord) -> stim.Circuit:
         )
     device = Device(**{key: value for key, value in terms_of(row).items() if key in Device._fields})
     point = place._replace(rounds=1 if place.noise == PHENOMENOLOGICAL else None, device=device)
-    if place.noise in NOISES and place.distance != NO_DISTANCE and not early_refusal(point, kind=row.kind):
+    is_drawable = place.noise in (*CODE_CAPACITY_NOISES, PHENOMENOLOGICAL) and place.distance != NO_DISTANCE
+    if is_drawable and not early_refusal(point, kind=row.kind):
         with contextlib.suppress(ValueError):
             if _is_of(row, point):
                 return point.task().circuit

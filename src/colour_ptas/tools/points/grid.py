@@ -4,15 +4,16 @@ import contextlib
 import dataclasses
 import functools
 import json
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple, TypeAlias
 
 import sinter
 import stim
 
-from colour_ptas.circuits import Device, Memory, round_as_stim, round_counts
+from colour_ptas.circuits import Device, round_as_stim
 from colour_ptas.model.triangle import MAX_DISTANCE
 from colour_ptas.tools.decoders.custom import Origin
+from colour_ptas.tools.points.memories import Memory, Variants
 
 
 class GridPoint(NamedTuple):
@@ -25,15 +26,15 @@ class GridPoint(NamedTuple):
     rounds: int | None = None
     origin: Origin | None = None  # of a custom decoder
     device: Device = Device()
+    basis: str | None = None
 
     def __str__(self) -> str:
-        rounds = "" if self.rounds is None else f", r={self.rounds}"
-        device = "".join(f", {key}={value}" for key, value in self.device.terms.items())
-        return f"{self.decoder} at d={self.distance}, p={self.p:g}, {self.noise}{rounds}{device}"
+        rest = "".join(f", {key}={value}" for key, value in list(self.metadata.items())[3:])
+        return f"{self.decoder} at d={self.distance}, p={self.p:g}, {self.noise}{rest}"
 
     @property
     def memory(self) -> Memory:
-        return Memory(self.distance, self.p, self.noise, self.rounds, self.device)
+        return Memory(self.distance, self.p, self.noise, self.rounds, self.device, self.basis)
 
     @property
     def metadata(self) -> dict[str, int | float | str]:
@@ -89,8 +90,7 @@ def grid_points(
     noises: Iterable[str],
     distances: Iterable[int],
     probabilities: Iterable[float],
-    rounds: Sequence[int] | None = None,
-    devices: Sequence[Device] = (Device(),),
+    variants: Variants,
 ) -> list[GridPoint]:
     """Check the axes of a grid and return its points, without repeats and with small codes first."""
     # A circuit holds six digits of p once it is saved or sent to a worker, so the metadata does too.
@@ -99,15 +99,13 @@ def grid_points(
     decoders = list(dict.fromkeys(decoders))
     check_distances(distances)
     for p in probabilities:
-        if not 0 < p <= 0.5 and not (p == 0 and all(device.erasure for device in devices)):
+        if not 0 < p <= 0.5 and not (p == 0 and all(device.erasure for device in variants.devices)):
             raise ValueError(f"A probability must be above 0 and at most 0.5, not {p:g}. Write 5% as 0.05.")
     return [
-        GridPoint(decoder, noise, distance, p, count, device=device)
+        GridPoint(decoder, **memory._asdict())
         for distance in distances
         for noise in noises
-        for count in round_counts(distance, noise, rounds)
-        for device in devices
-        for p in probabilities
+        for memory in variants.memories(distance, noise, probabilities)
         for decoder in decoders
     ]
 

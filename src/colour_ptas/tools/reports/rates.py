@@ -232,6 +232,8 @@ def _telling_keys(rows: list[Row]) -> list[str]:
     keys = {key for alike in sinter.group_by(rows, key=point_of).values() for key in _differing_keys(alike)}
     if point_of(rows[0]).noise in CODE_CAPACITY_NOISES:  # Each of our devices may have its own range of p.
         keys |= {key for row in rows for key in terms_of(row) if key in Device._fields}
+    if len({repr(terms_of(row).get("basis")) for row in rows}) > 1:  # So may each basis of a memory.
+        keys.add("basis")
     for key in _ROUNDS_KEYS:
         # Another number of rounds is another experiment, even at a p or a distance of its own.
         pairs = {(point_of(row).distance, repr(terms_of(row)[key])) for row in rows if key in terms_of(row)}
