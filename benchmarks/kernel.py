@@ -15,10 +15,10 @@ from harness import Code, save, use_one_core
 
 from colour_ptas.methods.dp.kernels import _load_rows, _plus_four, _scale_four, _store_four, run_joins
 from colour_ptas.methods.dp.planner import find_plan
-from colour_ptas.methods.dp.program import new_arena, upward
+from colour_ptas.methods.dp.program import upward
 from colour_ptas.model import Model
 from colour_ptas.runtime.jit import VECTOR_BYTES
-from colour_ptas.runtime.lanes import Counts, Steps, Weights, lane_dtype, load
+from colour_ptas.runtime.lanes import Counts, Steps, Weights, lane_dtype, load, new_arena
 
 CYCLES_PER_LINK, ADDITIONS_PER_PASS, WORK = 4, 16, 2**25
 

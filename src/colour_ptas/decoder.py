@@ -21,7 +21,7 @@ from colour_ptas.methods.strips.solver import CAUTION
 from colour_ptas.model import Model
 from colour_ptas.model.batches import Batch, Chunk
 from colour_ptas.model.error_lines import ErrorLines, circuit_dem, read_check_matrix, read_dem
-from colour_ptas.model.shots import UnexplainedShot, pack, single_shot
+from colour_ptas.model.shots import RefusedShot, pack, single_shot
 from colour_ptas.rewriting.heralds import cautions
 from colour_ptas.solutions import Solutions, UnprovedWarning
 
@@ -314,11 +314,11 @@ class Decoder:
     def _ask(self, question: Question, batch: Batch) -> Iterator[tuple[Chunk, Answers]]:
         """Work through a batch in chunks, so that memory does not grow with it."""
         pipeline = self._pipelines.for_question(question, reweighted=batch.reweighted)
-        for chunk in batch.chunks(pipeline.model, pipeline.weights_per_shot):
+        for chunk in batch.chunks(pipeline.model, pipeline.cells_per_shot(question)):
             try:
                 answers = pipeline.ask(question, chunk.packed, chunk.weights)
-            except UnexplainedShot as error:
-                raise UnexplainedShot(chunk.rows.start + error.shot) from None
+            except RefusedShot as error:
+                raise type(error)(chunk.rows.start + error.shot) from None
             is_doubtful = any(each.known.is_past_strips for each in answers.climbed)
             if is_doubtful and not self._options.strict and not self._cautioned.is_set():
                 self._cautioned.set()

@@ -1,6 +1,6 @@
 import numpy as np
-
 from colour_ptas.methods.search.belief_propagation import new_lanes
+
 from colour_ptas.runtime import singles
 from colour_ptas.runtime.jit import kernel
 from colour_ptas.runtime.lanes import Singles, load, row_address, store

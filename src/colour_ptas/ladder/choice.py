@@ -187,6 +187,7 @@ def ladder_past_the_dp(structure: Structure, options: Options, reason: str = "")
         cheap_provers=cheap,
         dear_provers=dear,
         epsilon=options.epsilon,
+        keeps_lists=not cheap and [type(rung) for rung in finders] == [rungs.BeliefEnsemble],
         breaks_ties=is_planar,
         never_ties=_never_ties(structure),
         weight_solver=solver,

@@ -120,10 +120,15 @@ class StripsGap(ClassRung):
 
 
 class EnsembleGap(Rung):
+    """The search for another class may find a lighter correction, which is then kept."""
+
     def run(self, known: State, shots: NDArray[np.intp]) -> None:
-        known.gap[shots] = known.structure.ensemble.estimate_gap(
-            known.syndromes(shots), known.own_weights(shots), known.chosen[shots]
+        packed, weights = known.packed[shots], known.own_weights(shots)
+        known.gap[shots], lightest = known.structure.ensemble.estimate_gap(
+            packed, weights, known.lists(shots)
         )
+        known.settled[shots] = False
+        known.take_lists(shots, lightest)
 
     def describe(self) -> str:
         return "the gap, estimated by the ensemble"

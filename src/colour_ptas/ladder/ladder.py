@@ -37,7 +37,7 @@ class Rung(abc.ABC):
 
     @abc.abstractmethod
     def run(self, known: State, shots: NDArray[np.intp]) -> None:
-        """Work on some shots. An `UnexplainedShot` is numbered among those."""
+        """Work on some shots. A `RefusedShot` is numbered among those."""
 
     @abc.abstractmethod
     def describe(self) -> str:
@@ -60,6 +60,7 @@ class Ladder:
             are worth running just to avoid a warning.
         dear_provers: These run only where bounds are asked for.
         flips_only: Whether no correction is wanted.
+        keeps_lists: Whether its finders, surveys and cheap provers hold corrections only as short lists.
         breaks_ties: Whether the finders do so. With ``never_ties``, the model's own weights make no tie.
         likelihood_solver: The solver by which the surveys take the likeliest class, if they do.
         weight_solver: The solver that fills the table of class weights, if one can.
@@ -74,6 +75,7 @@ class Ladder:
     dear_provers: Sequence[Rung] = ()
     epsilon: float = 0
     flips_only: bool = False
+    keeps_lists: bool = False
     breaks_ties: bool = False
     never_ties: bool = False
     likelihood_solver: ClassSolver | None = None

@@ -68,6 +68,13 @@ class Pipeline:
             )
         return self
 
+    def cells_per_shot(self, question: Question) -> int:
+        """Return the bytes that a shot needs for a dense correction, or for the weights that heralds give."""
+        is_listed = Question.CORRECTION not in question and not self.reading.hides_observables
+        if is_listed and all(each[question].keeps_lists for each in self._ladders):
+            return 8 * self.weights_per_shot
+        return max(len(self.model.default_lines), 8 * self.weights_per_shot)
+
     def ask(self, question: Question, packed: NDArray[np.uint8], weights: ShotWeights) -> Answers:
         """``weights`` has a row for each shot, or is None for the model's own."""
         if self.reading.hides_observables:

@@ -184,7 +184,9 @@ class BothSectors(Rung):
 
 class BeliefEnsemble(Rung):
     def run(self, known: State, shots: NDArray[np.intp]) -> None:
-        known.offer(shots, known.structure.ensemble.correct(known.syndromes(shots), known.own_weights(shots)))
+        ensemble, weights = known.structure.ensemble, known.own_weights(shots)
+        found = ensemble.correct(known.packed[shots], weights)
+        known.offer_lists(shots, found if known.flips_only else ensemble.lighten(weights, found))
 
     def describe(self) -> str:
         return "an ensemble of belief propagation"

@@ -6,7 +6,8 @@ settings, in `strips.likelihoods` and `strips.corrections`.
 
 from typing import NamedTuple
 
-from colour_ptas.methods.search.ensemble import Effort, Members, Stopping
+from colour_ptas.methods.search.ensemble import Effort
+from colour_ptas.methods.search.members import Member, Stopping
 from colour_ptas.methods.windows.dual_ascent import Cooling
 
 
@@ -88,15 +89,12 @@ SMALL_WINDOW_RADIUS, MAX_SMALL_WINDOW_ADDITIONS = 3, 2**15
 MAX_LOSS_APART = 0.02
 
 ENSEMBLE = Effort(
-    stopping=Stopping(min_members=4, max_members=128, gap=40, disagreement=4),
-    forced_stopping=Stopping(min_members=8, max_members=32, gap=20),
-    usual=Members(noise=1.5, rounds=8),
-    if_heavy=Members(noise=0.7, rounds=32),
-    max_members_if_heavy=1024,
-    damping=0.9,
-    inverse_temperature=1.35,
+    member=Member(rounds=5, noise=7, candidates=18, look_ahead=3),
+    for_class=Stopping(least=1, most=128, scale=8.0),
+    for_weight=Stopping(least=8, most=64, scale=16.0),
+    for_gap=32,
     segment_overlap=0.75,
-    segment_stride=2.0,
+    segment_stride=1.5,
 )
 
 # Those small windows, and those of the last resort, run this many rounds.

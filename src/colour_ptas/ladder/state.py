@@ -10,7 +10,16 @@ from colour_ptas.methods.dp.units import RELATIVE_ROUNDING
 from colour_ptas.methods.search.merging import new_pieces, take_better_pieces
 from colour_ptas.methods.windows.scale import Scale
 from colour_ptas.model.shots import ShotWeights, unpack
-from colour_ptas.model.tally import total_flips, total_weights
+from colour_ptas.model.tally import (
+    ErrorLists,
+    as_lists,
+    as_matrix,
+    listed_parities,
+    listed_weights,
+    total_flips,
+    total_weights,
+    with_rows,
+)
 from colour_ptas.model.weight_range import WeightRange
 
 # Aim a little inside 1 + epsilon, so that no later rounding can undo a proof.
@@ -24,7 +33,7 @@ class State:
 
     Attributes:
         flips_only: Whether the caller wants no correction. A settled shot then needs neither one nor a proof.
-        chosen: The lightest correction so far.
+        chosen: The lightest correction so far. Corrections that come as lists stay so until this is read.
         weight: Its weight, or infinity while there is none.
         bound: The highest lower bound on the minimum weight.
         settled: Whether the shot's flips are final.
@@ -60,6 +69,7 @@ class State:
         self.weight, self.bound = np.where(self._has_correction, 0, np.inf), np.zeros(len(packed))
         self.settled, self.may_tie, self.was_tied, self.is_unprovable = np.zeros((4, len(packed)), dtype=bool)
         self._flips = np.zeros((len(packed), self.model.num_observables), dtype=bool)
+        self._lists: ErrorLists | None = np.zeros((len(packed), 0), dtype=np.uint32)
         self.class_weights: NDArray[np.float64] | None = None
         self.class_corrections: NDArray[np.bool_] | None = None
         self.surprisals: NDArray[np.float64] | None = None
@@ -67,7 +77,11 @@ class State:
 
     @functools.cached_property
     def chosen(self) -> NDArray[np.bool_]:
-        return np.zeros((len(self.packed), self.model.num_mechanisms), dtype=bool)
+        lists, self._lists = self._lists, None
+        chosen = np.zeros((len(self.packed), self.model.num_mechanisms), dtype=bool)
+        if lists is not None and lists.size:
+            chosen[as_matrix(lists, chosen.shape[1]).nonzero()] = True
+        return chosen
 
     @functools.cached_property
     def scale(self) -> Scale:
@@ -106,6 +120,25 @@ class State:
         take_better_pieces(graph, new_pieces(graph), self.weights_of(shots), offered, chosen, weight)
         self.chosen[shots], self.weight[shots] = chosen, weight
 
+    def lists(self, shots: NDArray[np.intp]) -> ErrorLists:
+        return as_lists(self.chosen[shots]) if self._lists is None else self._lists[shots]
+
+    def take_lists(self, shots: NDArray[np.intp], lists: ErrorLists) -> None:
+        if self._lists is None:
+            self.take(shots, as_matrix(lists, self.model.num_mechanisms).toarray().view(bool))
+        else:
+            self._lists = with_rows(self._lists, shots, lists, self.model.num_mechanisms)
+            self.weight[shots], self._has_correction[shots] = (
+                listed_weights(lists, self.weights_of(shots)),
+                True,
+            )
+
+    def offer_lists(self, shots: NDArray[np.intp], lists: ErrorLists) -> None:
+        if self._has_correction[shots].any():
+            self.offer(shots, as_matrix(lists, self.model.num_mechanisms).toarray().view(bool))
+        else:
+            self.take_lists(shots, lists)
+
     def raise_to(self, shots: NDArray[np.intp], bounds: NDArray[np.float64]) -> None:
         self.bound[shots] = np.maximum(self.bound[shots], bounds)
 
@@ -134,7 +167,10 @@ class State:
 
     def flips(self) -> NDArray[np.bool_]:
         if len(rest := self.with_defects[~self.settled[self.with_defects]]):
-            self._flips[rest] = total_flips(self.chosen[rest], self.model.flips)
+            if self._lists is None:
+                self._flips[rest] = total_flips(self.chosen[rest], self.model.flips)
+            else:
+                self._flips[rest] = listed_parities(self._lists[rest], self.model.flips)
         return self._flips
 
     def weight_and_excess(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:

@@ -12,7 +12,7 @@ from colour_ptas.ladder.schedule import WindowSize
 from colour_ptas.ladder.state import State
 from colour_ptas.methods.dp.explain import by_shot
 from colour_ptas.methods.dp.units import RELATIVE_ROUNDING
-from colour_ptas.methods.search.ordered_statistics import new_elimination, solve_from_ratios
+from colour_ptas.methods.search.ordered_statistics import solve_from_ratios
 from colour_ptas.methods.windows.cover import Cover
 from colour_ptas.methods.windows.dual_ascent import DualAscent, polish_in_place
 from colour_ptas.methods.windows.local_ascent import LocalAscent
@@ -183,8 +183,7 @@ def search_by_ratios(
     found, steps = start.copy(), known.scale.for_shots(shots).steps
     if (heavy := steps == HEAVIEST).any():  # the ratios are clipped, so they do not show a huge weight
         log_ratios = np.where(heavy, np.iinfo(np.int16).max, log_ratios)
-    graph = known.structure.graph
-    solve_from_ratios(graph, new_elimination(graph), known.syndromes(shots), log_ratios, found)
+    solve_from_ratios(known.structure.graph, known.syndromes(shots), log_ratios, found)
     above_bound = total_weights(found, known.weights_of(shots)) > known.bound[shots] * (1 + RELATIVE_ROUNDING)
     if len(heavier := np.flatnonzero(above_bound)):
         polished = found[heavier]

@@ -55,12 +55,17 @@ class Batch:
     def __len__(self) -> int:
         return len(self._shots)
 
-    def chunks(self, model: Model, more_weights: int = 0) -> Iterator[Chunk]:
+    def chunks(self, model: Model, cells_per_shot: int) -> Iterator[Chunk]:
         """If the batch is reweighted, ``model`` must hold a mechanism for every line with a symptom.
 
-        Chunks leave room for so many ``more_weights`` in each shot.
+        Chunks leave room for so many bytes in each shot, and for any weights that it has.
         """
-        width = max(max(1, *self._lines.checks.shape) * (8 if self.reweighted else 1), 8 * more_weights)
+        width = max(
+            1,
+            cells_per_shot,
+            self._lines.checks.shape[0],
+            8 * max(self._lines.checks.shape) * self.reweighted,
+        )
         size = 64 * max(1, min(_MAX_CHUNK_SHOTS, _CHUNK_CELLS // width) // 64)
         for start in range(0, len(self), size):
             rows = slice(start, start + size)

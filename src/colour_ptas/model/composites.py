@@ -35,12 +35,12 @@ class Parts(NamedTuple):
     Attributes:
         checks: 0/1, shape ``(detectors, parts)``. Parts are distinct.
         of_mechanism: Shape ``(mechanisms, MAX_PARTS)``: its parts, then the number of parts as padding.
-        sector_of_row: Each detector's sector.
+        sectors: The sector of each part's first detector, which never falls.
     """
 
     checks: scipy.sparse.csc_array
     of_mechanism: NDArray[np.uint32]
-    sector_of_row: NDArray[np.int32]
+    sectors: NDArray[np.int32]
 
 
 def find_sectors(model: Model) -> NDArray[np.int32]:
@@ -73,13 +73,14 @@ def split_into_parts(checks: scipy.sparse.csc_array, sector_of_row: NDArray[np.i
     _, first, part = np.unique(column_hashes(pieces), return_index=True, return_inverse=True)
     if (pieces != pieces[:, first[part]]).nnz:  # two hashes collide, so keep every piece apart
         first = part = np.arange(len(keys))
-    # Number parts by their first detector, so that those of one check lie close in memory.
-    order = np.lexsort((first, pieces.indices[pieces.indptr[first]]))
+    # Number parts by sector, and then by their first detector, so that those of one check lie close in memory.
+    first_rows = pieces.indices[pieces.indptr[first]]
+    order = np.lexsort((first, first_rows, sector_of_row[first_rows]))
     owners = keys // count
     of_mechanism = np.full((checks.shape[1], MAX_PARTS), len(first), dtype=np.uint32)
     place = np.arange(len(keys)) - np.searchsorted(owners, owners)
     of_mechanism[owners, place] = np.argsort(order, kind="stable")[part]
-    return Parts(pieces[:, first[order]], of_mechanism, sector_of_row)
+    return Parts(pieces[:, first[order]], of_mechanism, sector_of_row[first_rows[order]])
 
 
 def _summands(matrix: scipy.sparse.csc_array, weights: NDArray[np.float64]) -> NDArray[np.int64]:

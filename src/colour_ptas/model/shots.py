@@ -12,8 +12,8 @@ from colour_ptas.model.error_lines import as_array
 ShotWeights = NDArray[np.float64] | None
 
 
-class UnexplainedShot(ValueError):
-    """No set of the model's errors produces this shot's syndrome."""
+class RefusedShot(ValueError):
+    """A shot that cannot be decoded. Each caller renumbers it, so that the user sees its place in the batch."""
 
     def __init__(self, shot: int) -> None:
         super().__init__(int(shot))
@@ -24,6 +24,8 @@ class UnexplainedShot(ValueError):
         if unexplained.any():
             raise cls(int(np.argmax(unexplained)))
 
+
+class UnexplainedShot(RefusedShot):
     def __str__(self) -> str:
         return (
             f"No set of the model's errors explains the syndrome of shot {self.shot}. "
@@ -99,8 +101,8 @@ def without_idle(packed: NDArray[np.uint8], idle: NDArray[np.bool_]) -> NDArray[
 
 @contextlib.contextmanager
 def renumbered(shots: NDArray[np.intp]) -> Iterator[None]:
-    """While working on some shots of a batch, have an unexplained one named by its number in the whole."""
+    """While working on some shots of a batch, have a refused one named by its number in the whole."""
     try:
         yield
-    except UnexplainedShot as error:
-        raise UnexplainedShot(shots[error.shot]) from None
+    except RefusedShot as error:
+        raise type(error)(shots[error.shot]) from None

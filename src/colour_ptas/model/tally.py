@@ -7,6 +7,43 @@ from numpy.typing import NDArray
 from colour_ptas.model.tanner import list_differences
 from colour_ptas.runtime.jit import helper, kernel
 
+# A row for each shot, which lists its mechanisms in any order. The number of mechanisms is the padding.
+ErrorLists = NDArray[np.uint32]
+
+
+def as_lists(chosen: NDArray[np.bool_]) -> ErrorLists:
+    sizes = np.count_nonzero(chosen, axis=1)
+    lists = np.full((len(chosen), sizes.max(initial=0)), chosen.shape[1], dtype=np.uint32)
+    lists[np.arange(lists.shape[1]) < sizes[:, None]] = np.flatnonzero(chosen) % max(chosen.shape[1], 1)
+    return lists
+
+
+def as_matrix(lists: ErrorLists, mechanisms: int) -> scipy.sparse.csr_array:
+    is_listed = lists < mechanisms
+    starts = np.append(0, is_listed.sum(axis=1).cumsum())
+    entries = np.ones(starts[-1], dtype=np.uint8), lists[is_listed].astype(np.int32), starts.astype(np.int32)
+    return scipy.sparse.csr_array(entries, shape=(len(lists), mechanisms))
+
+
+def with_rows(lists: ErrorLists, shots: NDArray[np.intp], rows: ErrorLists, mechanisms: int) -> ErrorLists:
+    """Return a copy in which some shots have other lists."""
+    result = np.full((len(lists), max(lists.shape[1], rows.shape[1])), mechanisms, dtype=np.uint32)
+    result[:, : lists.shape[1]] = lists
+    result[shots, : rows.shape[1]], result[shots, rows.shape[1] :] = rows, mechanisms
+    return result
+
+
+def listed_weights(lists: ErrorLists, weights: NDArray[np.float64]) -> NDArray[np.float64]:
+    """As `total_weights`, to the last bit."""
+    totals = np.empty(len(lists))
+    _listed_weights(np.sort(lists, axis=1), np.ascontiguousarray(weights), totals)
+    return totals
+
+
+def listed_parities(lists: ErrorLists, matrix: scipy.sparse.csc_array) -> NDArray[np.bool_]:
+    """Return the rows of ``matrix``, such as observables, that each shot's mechanisms flip."""
+    return (as_matrix(lists, matrix.shape[1]) @ matrix.T).toarray() % 2 == 1
+
 
 def total_weights(chosen: NDArray[np.bool_], weights: NDArray[np.float64]) -> NDArray[np.float64]:
     """``weights`` has one row for each shot, or one for all."""
@@ -41,6 +78,15 @@ def _total_weights(
     nothing, members = np.zeros(chosen.shape[1], np.bool_), np.empty(chosen.shape[1], np.uint32)
     for shot in range(len(chosen)):
         count = list_differences(chosen[shot], nothing, members)
+        totals[shot] = sum_of(weights[shot if len(weights) > 1 else 0], members[:count])
+
+
+@kernel
+def _listed_weights(lists: ErrorLists, weights: NDArray[np.float64], totals: NDArray[np.float64]) -> None:
+    for shot, members in enumerate(lists):
+        count = 0
+        for member in members:
+            count += member < weights.shape[1]
         totals[shot] = sum_of(weights[shot if len(weights) > 1 else 0], members[:count])
 
 

@@ -36,6 +36,12 @@ def rows_of(graph: TannerGraph, column: int) -> NDArray[np.uint32]:
     return graph.column_rows[graph.column_starts[column] : graph.column_starts[column + 1]]
 
 
+@view
+def entries_of(starts: NDArray[np.uint32], index: int) -> range:
+    """The places of a row's or a column's entries. In a hot loop, this is quicker than a slice of them."""
+    return range(np.uint64(starts[index]), np.uint64(starts[np.uint64(index) + np.uint64(1)]))
+
+
 @helper
 def list_differences(a: NDArray[np.bool_], b: NDArray[np.bool_], out: NDArray[np.uint32]) -> int:
     """Write where two contiguous error sets differ, and return in how many places."""
@@ -49,4 +55,15 @@ def list_differences(a: NDArray[np.bool_], b: NDArray[np.bool_], out: NDArray[np
         if a[column] != b[column]:
             out[count] = column
             count += 1
+    return count
+
+
+@helper
+def list_ones(packed: NDArray[np.uint8], out: NDArray[np.uint32]) -> int:
+    """Write the places of the set bits of a bit-packed row, such as its defects, and return how many."""
+    count = 0
+    for byte in range(len(packed)):
+        bits = np.int64(packed[byte])
+        while bits:
+            out[count], count, bits = 8 * byte + lowest_one(bits), count + 1, bits & bits - 1
     return count

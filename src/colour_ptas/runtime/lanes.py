@@ -159,6 +159,18 @@ def _log_sum(builder: Any, a: Any, b: Any) -> Any:
 Lowering = tuple[Any, Callable[..., Any]]
 
 
+def new_arena(size: int) -> NDArray[np.uint8]:
+    """Return uninitialised bytes, aligned so that no entry straddles two cache lines."""
+    spare = np.empty(size + VECTOR_BYTES, dtype=np.uint8)
+    start = -spare.ctypes.data % VECTOR_BYTES
+    return spare[start : start + size]
+
+
+def new_lanes(rows: int, dtype: type = np.float32) -> NDArray:
+    """Return an uninitialised array whose rows are aligned vectors."""
+    return new_arena(rows * VECTOR_BYTES).reshape(rows, VECTOR_BYTES).view(dtype)
+
+
 @helper
 def row_address(array: NDArray, index: int) -> np.int64:
     """Where a row starts, in an aligned array whose rows are vectors."""
@@ -248,23 +260,34 @@ def unequal_bytes(_: Any, first: Any, second: Any) -> Lowering:
     return types.int64(types.int64, types.int64), lower
 
 
-def _bit_counter(method: str) -> Any:
+@intrinsic
+def short_loop(_: Any) -> Lowering:
+    """Keep LLVM from unrolling the loop around this call. With few turns, that only adds mispredictions."""
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        builder.asm(ir.FunctionType(ir.VoidType(), []), "", "", [], side_effect=True)
+
+    return types.none(), lower
+
+
+def _bit_counter(build: Callable[[Any, Any], Any]) -> Any:
     @intrinsic
     def count(_: Any, word: Any) -> Lowering:
         def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            return builder.ctpop(args[0]) if method == "ones" else builder.cttz(args[0], ir.IntType(1)(0))
+            return build(builder, args[0])
 
         return types.int64(types.uint64), lower
 
     return count
 
 
-count_ones = _bit_counter("ones")
-lowest_one = _bit_counter("lowest")
+count_ones = _bit_counter(lambda builder, word: builder.ctpop(word))
+lowest_one = _bit_counter(lambda builder, word: builder.cttz(word, ir.IntType(1)(0)))
+leading_zeros = _bit_counter(lambda builder, word: builder.ctlz(word, ir.IntType(1)(0)))
 
 
-def _short_operation(build: Callable[[Any, Any, Any], Any]) -> Any:
-    """An operation on two vectors of 16-bit integers. The second may be a scalar, for every lane."""
+def integer_operation(build: Callable[[Any, Any, Any], Any]) -> Any:
+    """An operation on two vectors of integers. The second may be a scalar, for every lane."""
 
     @intrinsic
     def operation(_: Any, a: Any, b: Any) -> Lowering:
@@ -306,10 +329,10 @@ def _clipped_difference(builder: Any, a: Any, b: Any) -> Any:
     return builder.sub(above, below)
 
 
-# These read `SoftMin` vectors as signed, and saturate.
-add = _short_operation(lambda builder, a, b: call_llvm(builder, "sadd.sat", a, b))
-subtract = _short_operation(lambda builder, a, b: call_llvm(builder, "ssub.sat", a, b))
-at_least = _short_operation(lambda builder, a, b: call_llvm(builder, "smax", a, b))
-at_most = _short_operation(lambda builder, a, b: call_llvm(builder, "smin", a, b))
-fraction = _short_operation(_fraction)
-difference = _short_operation(_clipped_difference)
+# These read lanes as signed, and saturate. The last two are for 16-bit lanes only.
+add = integer_operation(lambda builder, a, b: call_llvm(builder, "sadd.sat", a, b))
+subtract = integer_operation(lambda builder, a, b: call_llvm(builder, "ssub.sat", a, b))
+at_least = integer_operation(lambda builder, a, b: call_llvm(builder, "smax", a, b))
+at_most = integer_operation(lambda builder, a, b: call_llvm(builder, "smin", a, b))
+fraction = integer_operation(_fraction)
+difference = integer_operation(_clipped_difference)

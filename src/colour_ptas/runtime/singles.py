@@ -1,4 +1,4 @@
-"""Arithmetic on vectors of single-precision floats, for belief propagation.
+"""Arithmetic on vectors of single-precision floats, for strips.
 
 ``+``, ``-``, ``*`` and ``/`` take two vectors, or a vector and a scalar. Every operation is exactly rounded
 and none is fused, so all CPUs agree.
@@ -14,7 +14,7 @@ from numba.core import types
 from numba.extending import overload
 
 from colour_ptas.runtime.jit import VECTOR_BYTES, intrinsic
-from colour_ptas.runtime.lanes import Lowering, Vector, call_llvm, smaller, splat
+from colour_ptas.runtime.lanes import Lowering, Vector, splat
 
 LANES = VECTOR_BYTES // 4
 _SINGLES = Vector(np.dtype("f4"))
@@ -58,11 +58,6 @@ _overload(operator.mul, "fmul")
 _overload(operator.truediv, "fdiv")
 
 
-def _times_sign(builder: Any, a: Any, b: Any) -> Any:
-    sign = builder.and_(builder.bitcast(b, _WORDS), _WORDS([1 << 31] * LANES))
-    return builder.bitcast(builder.xor(builder.bitcast(a, _WORDS), sign), a.type)
-
-
 def _inverse_power_of_two(builder: Any, a: Any, top: Any) -> Any:
     exponent = builder.and_(builder.bitcast(a, _WORDS), _WORDS([255 << _MANTISSA_BITS] * LANES))
     one = _WORDS([_BIAS << _MANTISSA_BITS] * LANES)
@@ -71,9 +66,7 @@ def _inverse_power_of_two(builder: Any, a: Any, top: Any) -> Any:
 
 # The power of two that takes a to between ``top``, which must be one too, and twice that.
 inverse_power_of_two = _operation(_inverse_power_of_two)
-minimum = _operation(smaller)
 maximum = _operation(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
-times_sign = _operation(_times_sign)  # a, negated where b is negative
 
 
 @intrinsic
@@ -111,7 +104,6 @@ def _exp2(builder: Any, x: Any) -> Any:
     return builder.bitcast(builder.add(bits, _WORDS([_BIAS << _MANTISSA_BITS] * LANES)), x.type)
 
 
-magnitude = _unary(lambda builder, a: call_llvm(builder, "fabs", a))
 # Mitchell's logarithm and its inverse, for exponents within 126 of zero: a float's bits read as a
 # fixed-point number. They are exact at powers of two, and straight in between.
 log2 = _unary(_log2)

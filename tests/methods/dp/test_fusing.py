@@ -14,11 +14,10 @@ from colour_ptas.methods.dp.program import (
     LISTED,
     as_lanes,
     downward,
-    new_arena,
     upward,
 )
 from colour_ptas.runtime.jit import VECTOR_BYTES
-from colour_ptas.runtime.lanes import Steps
+from colour_ptas.runtime.lanes import Steps, new_arena
 
 from support import oracles
 from support.random_models import colour_code, random_checks, seeds

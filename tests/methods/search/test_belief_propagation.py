@@ -1,6 +1,4 @@
 import numpy as np
-from hypothesis import given, settings
-
 from colour_ptas.methods.search.belief_propagation import (
     factor_graph,
     new_lanes,
@@ -8,6 +6,8 @@ from colour_ptas.methods.search.belief_propagation import (
     propagate,
     set_odds,
 )
+from hypothesis import given, settings
+
 from colour_ptas.model.composites import split_into_parts
 from colour_ptas.runtime.jit import kernel
 from colour_ptas.runtime.singles import LANES

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 import scipy.sparse
+from colour_ptas.methods.search.expected_weight import ExpectedWeight
 
 from colour_ptas.ladder.schedule import ENSEMBLE
 from colour_ptas.methods.search.ensemble import Ensemble
-from colour_ptas.methods.search.expected_weight import ExpectedWeight
 
 from support import oracles
 from support.lattice_models import depolarising, hexagonal_torus

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
+from colour_ptas.methods.search.local_search import new_neighbourhood, replace_pairs
 from hypothesis import given
 
-from colour_ptas.methods.search.local_search import new_neighbourhood, replace_pairs
 from colour_ptas.methods.search.merging import new_pieces, take_better_pieces
 from colour_ptas.methods.search.rivals import Corrections, new_merger, offer
 from colour_ptas.model.symptoms import column_hashes, symptom_table

@@ -25,13 +25,20 @@ from colour_ptas.methods.dp.program import (
     Outline,
     Program,
     Trail,
-    new_arena,
     outline,
     trail,
 )
 from colour_ptas.model.shots import pack
 from colour_ptas.runtime.jit import VECTOR_BYTES, kernel
-from colour_ptas.runtime.lanes import NARROW_BYTES, Counts, NarrowSteps, Semiring, Steps, lane_dtype
+from colour_ptas.runtime.lanes import (
+    NARROW_BYTES,
+    Counts,
+    NarrowSteps,
+    Semiring,
+    Steps,
+    lane_dtype,
+    new_arena,
+)
 
 MAX_WIDTH = 25  # Offsets within a table are 32-bit, at up to 64 bytes an entry.
 MAX_BYTES = 5 << 29

@@ -10,13 +10,13 @@ from numpy.typing import NDArray
 from colour_ptas.methods.dp.explain import Explainer, by_shot, sliced_parities
 from colour_ptas.methods.dp.passes import lightest_sets, root_tables
 from colour_ptas.methods.dp.plan import Plan
-from colour_ptas.methods.dp.program import Program, as_lanes, new_arena, trail, upward
+from colour_ptas.methods.dp.program import Program, as_lanes, trail, upward
 from colour_ptas.methods.dp.rounding import NO_SLACK, SATURATED_STEPS, Slack, in_doubt, round_down
 from colour_ptas.methods.dp.units import RELATIVE_ROUNDING, whole_units
 from colour_ptas.model.shots import ShotWeights, UnexplainedShot, pack, renumbered
 from colour_ptas.runtime import portable_math
 from colour_ptas.runtime.jit import VECTOR_BYTES
-from colour_ptas.runtime.lanes import Counts, Probabilities, Semiring, Steps, Surprisals, Weights
+from colour_ptas.runtime.lanes import Counts, Probabilities, Semiring, Steps, Surprisals, Weights, new_arena
 
 _SATURATED = 255
 # Each underflow loses under 1e-307 of probability, so a plan's 2^28 of them cannot matter above this.

@@ -19,13 +19,12 @@ from colour_ptas.methods.dp.program import (
     Program,
     Trail,
     as_lanes,
-    new_arena,
     trail,
     upward,
 )
 from colour_ptas.runtime.interrupts import allow_interrupt
 from colour_ptas.runtime.jit import VECTOR_BYTES, helper, kernel
-from colour_ptas.runtime.lanes import Probabilities
+from colour_ptas.runtime.lanes import Probabilities, new_arena
 
 
 class Tables(NamedTuple):

@@ -106,13 +106,6 @@ def trail(tree: NDArray[np.int64], joins: list[Join]) -> Trail:
     return Trail(tree, lifts)
 
 
-def new_arena(size: int) -> NDArray[np.uint8]:
-    """Return uninitialised bytes, aligned so that no entry straddles two cache lines."""
-    spare = np.empty(size + VECTOR_BYTES, dtype=np.uint8)
-    start = -spare.ctypes.data % VECTOR_BYTES
-    return spare[start : start + size]
-
-
 def as_lanes(arena: NDArray[np.uint8], semiring: Semiring) -> NDArray:
     """View an arena as ``(entries, lanes)``."""
     return arena.reshape(-1, VECTOR_BYTES).view(lane_dtype(semiring))

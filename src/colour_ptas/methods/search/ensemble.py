@@ -1,9 +1,11 @@
 """An ensemble of belief propagation with ordered statistics, merged by weight. It proves nothing.
 
-Members (see `members`) run in stages, each of which doubles their number. A shot gets more of them if they
-differ in pieces that are large beside the code's distance, if a correction in another logical class comes
-close, or if its best correction is heavy for its number of defects. On a long model, one member gives a
-start, and the stages then run on each segment in turn, so that a doubt costs effort only where it is.
+A shot gets one member (see `members`), and more while it is in doubt: if ordered statistics had to look far
+beside the code's distance, and above all if another logical class comes close. On a long model, one member gives a start, and the others run on each doubtful segment in turn, so
+that a doubt costs effort only where it is.
+
+Tesseract's BP-OSD branch also splits the sectors and puts shots in lanes, and Vibe (arXiv 2508.15743) is an
+ensemble of serial min-sum decoders.
 """
 
 import functools
@@ -13,277 +15,280 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import NDArray
 
-from colour_ptas.methods.search.expected_weight import ExpectedWeight
+from colour_ptas.methods.search.few_errors import FewErrors, few_errors, offer_few_errors
+from colour_ptas.methods.search.look_ahead import new_part_search
 from colour_ptas.methods.search.members import (
-    BITS_PER_NAT,
+    WIDEST_GAP,
+    Member,
     MemberGraphs,
     Priors,
+    Run,
     Scratch,
-    Settings,
-    as_log_odds,
+    Stopping,
     run_members,
 )
-from colour_ptas.methods.search.rivals import Corrections, Merger, new_merger
+from colour_ptas.methods.search.min_sum import LANES, new_beliefs, part_graph
+from colour_ptas.methods.search.ordered_statistics import TOO_DENSE, UNEXPLAINED
+from colour_ptas.methods.search.pairing import new_pairing
+from colour_ptas.methods.search.rivals import Merger, Rivals, new_merger
 from colour_ptas.methods.search.segments import cut_into_segments
-from colour_ptas.model import Model, parities
+from colour_ptas.model import Model
 from colour_ptas.model.composites import find_sectors
-from colour_ptas.model.shots import ShotWeights, UnexplainedShot
+from colour_ptas.model.shots import RefusedShot, ShotWeights, UnexplainedShot, pack, unpack
 from colour_ptas.model.symptoms import column_hashes
-from colour_ptas.model.tally import total_weights
-from colour_ptas.runtime import portable_math
+from colour_ptas.model.tally import ErrorLists, listed_parities, with_rows
+from colour_ptas.model.tanner import tanner_graph
 
 # Each observable takes a search of its own. With more, the distance is taken as this many typical weights.
-MAX_FORCED_OBSERVABLES, _ASSUMED_DISTANCE = 12, 4
+MAX_FORCED_OBSERVABLES, _ASSUMED_DISTANCE = 12, 4.0
 _MIN_OVERLAP = 3  # layers
-# The expected weight is dear to work out for a shot's own weights, so shots that stop sooner go without it.
-_MEMBERS_BEFORE_WEIGHING = 16
+_NO_START = np.zeros((0, 0), dtype=np.uint32)
 
 
-class Stopping(NamedTuple):
-    """How many members a shot gets.
-
-    Attributes:
-        min_members: The size of the first stage.
-        max_members: The most that a shot gets, unless its correction is heavy.
-        gap: A shot gets this many, over the typical weights by which another class's best is heavier.
-        disagreement: It gets this many for each code distance in the heaviest piece where members differed.
-    """
-
-    min_members: int
-    max_members: int
-    gap: float
-    disagreement: float = 0
-
-
-class Members(NamedTuple):
-    """How members run.
-
-    Attributes:
-        noise: The standard deviation of the noise that a member adds to each part's log odds.
-        rounds: The rounds of belief propagation.
-    """
-
-    noise: float
-    rounds: int
+class DenseShot(RefusedShot):
+    def __str__(self) -> str:
+        return (
+            f"The errors that could explain shot {self.shot} are too densely linked for elimination. "
+            "This decoder is built for local noise."
+        )
 
 
 class Effort(NamedTuple):
     """The ensemble's settings.
 
     Attributes:
-        stopping: For a correction.
-        forced_stopping: For a correction in another class.
-        usual: Noisy members, whose agreement is evidence that a shot is easy.
-        if_heavy: More careful members, for a shot that goes on only because its correction is heavy.
-        max_members_if_heavy: The most members for such a shot. Each standard deviation of excess weight past
-            the first multiplies by e the number that disagreement asks for.
-        damping: The factor on checks' messages.
-        inverse_temperature: The factor on weights. Above 1, beliefs favour light errors over likely classes.
+        member: How each member runs.
+        for_class: How many members choose a shot's class.
+        for_weight: How many more lighten its correction within that class, if the correction is wanted.
+        for_gap: How many more seek a correction with one observable flipped.
         segment_overlap: The layers of detectors that segments share, for each typical weight of the distance.
         segment_stride: How far apart segments start, in overlaps.
     """
 
-    stopping: Stopping
-    forced_stopping: Stopping
-    usual: Members
-    if_heavy: Members
-    max_members_if_heavy: int
-    damping: float
-    inverse_temperature: float
+    member: Member
+    for_class: Stopping
+    for_weight: Stopping
+    for_gap: int
     segment_overlap: float
     segment_stride: float
-
-
-class _Heaviness:
-    """Compares corrections on some columns of a model with the errors that have as many defects."""
-
-    def __init__(self, checks: scipy.sparse.csc_array, priors: Priors) -> None:
-        self._checks, self._priors = checks, priors
-
-    def in_deviations(
-        self, priors: Priors, syndromes: NDArray[np.bool_], chosen: NDArray[np.bool_], shots: NDArray[np.intp]
-    ) -> NDArray[np.float64]:
-        """Return how far each of these shots' corrections is above the expected weight."""
-        rows = shots if len(priors.weights) > 1 else np.zeros(1, dtype=np.intp)
-        typical = priors.typical_weight[rows]
-        log_odds = as_log_odds(priors.weights[rows], typical[:, None])
-        if np.array_equal(priors.weights, self._priors.weights):
-            lines = [self._at_own_weights]
-        else:
-            lines = [ExpectedWeight.of(self._checks, row) for row in log_odds]
-        intercept, slope, deviation = np.transpose(lines)
-        expected = intercept + slope * syndromes[shots].sum(axis=1)
-        # Where errors are very rare, the deviation is far below the weight of one of them.
-        unit = np.maximum(deviation, as_log_odds(typical, typical))
-        return (total_weights(chosen[shots], log_odds) - expected) / unit
-
-    @functools.cached_property
-    def _at_own_weights(self) -> ExpectedWeight:
-        return ExpectedWeight.of(
-            self._checks, as_log_odds(self._priors.weights[0], self._priors.typical_weight)
-        )
 
 
 class _Segment(NamedTuple):
     columns: NDArray[np.intp]
     checks: scipy.sparse.csc_array
-    structure: MemberGraphs
-    heaviness: _Heaviness
+    graphs: MemberGraphs
+    few: FewErrors
+
+
+class _Outcome(NamedTuple):
+    """What `run_members` writes."""
+
+    known: Rivals
+    prefixes: NDArray[np.int64]
+    refusals: NDArray[np.uint8]
+
+    @classmethod
+    def empty(cls, shots: int, rows: int, start: ErrorLists = _NO_START, regions: int = 1) -> "_Outcome":
+        known = Rivals.empty(shots, max(rows + 1, start.shape[1]))
+        return cls(known, np.zeros((shots, regions), dtype=np.int64), np.zeros(shots, dtype=np.uint8))
 
 
 class Ensemble:
-    """Light corrections for any model. Its ``sector_of_row`` is that of `find_sectors`."""
+    """Light corrections for any model. Syndromes are bit-packed."""
 
     def __init__(self, model: Model, effort: Effort) -> None:
         self._model, self._effort = model, effort
-        self.sector_of_row = find_sectors(model)
-        self._priors = Priors.of(model.weights[None], effort.inverse_temperature)
-        self._structure = MemberGraphs.of(model.checks, model.weights, self.sector_of_row)
-        self._classes = column_hashes(model.flips)
-        self._heaviness = _Heaviness(model.checks, self._priors)
-        self._spare_scratch: list[Scratch] = []
+        self._priors, self._classes = Priors.of(model.weights[None]), column_hashes(model.flips)
+        self._graph = tanner_graph(model.checks)
+        self._sector_of_row, self._is_logical = _sectors_in_turn(model)
 
-    def correct(self, syndromes: NDArray[np.bool_], weights: ShotWeights) -> NDArray[np.bool_]:
-        """Return the lightest correction found for each syndrome."""
-        start = np.zeros((len(syndromes), self._model.num_mechanisms), dtype=bool)
-        known = Corrections.starting_from(start, np.count_nonzero(syndromes, axis=1) == 0)
-        # Reuse memory whose pages are already mapped, but never that of a call on another thread.
-        try:
-            scratch = self._spare_scratch.pop()
-        except IndexError:
-            scratch = Scratch.of(self._structure)
-        stopping = Stopping(1, 1, gap=0) if self._segments else self._effort.stopping
-        priors, distance = self._priors_of(weights), self._distance or _ASSUMED_DISTANCE
-        heaviness = None if self._segments else self._heaviness
-        unexplained = self._run(
-            self._structure, scratch, stopping, distance, priors, syndromes, known, heaviness
-        )
-        self._spare_scratch.append(scratch)
-        if weights is not None:  # ordered statistics turns to ruled-out errors only when it must
-            unexplained |= (known.best & np.isinf(weights)).any(axis=1)
-        UnexplainedShot.raise_first(unexplained)
-        if not known.found.all():
-            raise ValueError(
-                f"The model's {self._model.num_mechanisms:,} errors are too densely linked for elimination. "
-                "This decoder is built for local noise."
-            )
-        for segment in self._segments:
-            self._improve(segment, priors, known.best)
-        return known.best
+    def correct(self, packed: NDArray[np.uint8], weights: ShotWeights) -> ErrorLists:
+        """Return the lightest correction found for each syndrome, while its class was in doubt."""
+        (whole, segments), priors = self._pieces, self._priors_of(weights)
+        run = Run(self._effort.member, self._effort.for_class, self._distance or _ASSUMED_DISTANCE)
+        outcome = _Outcome.empty(len(packed), self._model.num_detectors, regions=len(segments) or 1)
+        first = run._replace(stopping=Stopping(1, 1)) if segments else run
+        _solve(whole, priors, weights is not None, first, packed, _NO_START, outcome)
+        UnexplainedShot.raise_first(outcome.refusals == UNEXPLAINED)
+        DenseShot.raise_first((outcome.refusals == TOO_DENSE) & np.isinf(outcome.known.weights).all(axis=1))
+        chosen = outcome.known.best(self._model.num_mechanisms)
+        for segment, prefixes in zip(segments, outcome.prefixes.T, strict=False):
+            if len(shots := np.flatnonzero(run.stopping.scale * prefixes > run.distance * WIDEST_GAP)):
+                chosen = self._improve(segment, priors, run._replace(done=1), chosen, shots, prefixes[shots])
+        return chosen
 
-    def _improve(self, segment: _Segment, priors: Priors, chosen: NDArray[np.bool_]) -> None:
-        """Make corrections lighter within one segment, with everything outside it held."""
-        columns, checks, structure, heaviness = segment
-        known = Corrections.starting_from(np.take(chosen, columns, axis=1), np.ones(len(chosen), dtype=bool))
-        own, syndromes = priors.of_columns(columns), parities(checks, known.best)
-        merger, stopping = new_merger(structure.graph, self._classes[columns]), self._effort.stopping
-        scratch = Scratch.of(structure)
-        self._run(structure, scratch, stopping, self._distance, own, syndromes, known, heaviness, merger)
-        chosen[:, columns] = known.best
+    def lighten(self, weights: ShotWeights, chosen: ErrorLists) -> ErrorLists:
+        """Return corrections that are no heavier, with the same syndromes and flips."""
+        (whole, segments), priors, effort = self._pieces, self._priors_of(weights), self._effort
+        distance = self._distance or _ASSUMED_DISTANCE
+        run = Run(effort.member, effort.for_weight, distance, seed=effort.for_class.most, keeps_class=True)
+        for segment in segments or [whole]:
+            chosen = self._improve(segment, priors, run, chosen, np.arange(len(chosen)), 0)
+        return chosen
 
     def estimate_gap(
-        self, syndromes: NDArray[np.bool_], weights: ShotWeights, chosen: NDArray[np.bool_]
-    ) -> NDArray[np.float64]:
-        """Return by how much the best correction found in another class outweighs the best in ``chosen``'s.
+        self, packed: NDArray[np.uint8], weights: ShotWeights, chosen: ErrorLists
+    ) -> tuple[NDArray[np.float64], ErrorLists]:
+        """Run members with each observable in turn as a detector that has the other value than in ``chosen``.
 
-        It is 0 if that one is lighter. The members run freely, and then with each observable in turn as a
-        detector that has the other value.
+        Returns by how much the best correction found in another class outweighs the best in ``chosen``'s, or
+        0 if it is lighter. The lightest correction of all comes second.
         """
-        known = Corrections.starting_from(chosen.copy(), np.ones(len(chosen), dtype=bool))
-        flips, priors = parities(self._model.flips, chosen), self._priors_of(weights)
-        free = self._structure
-        self._run(free, Scratch.of(free), self._effort.stopping, _ASSUMED_DISTANCE, priors, syndromes, known)
-        for observable, structure in enumerate(self._forced_structures):
-            forced = np.column_stack([syndromes, ~flips[:, observable]])
-            self._run(
-                structure, Scratch.of(structure), self._effort.forced_stopping, 1, priors, forced, known
-            )
-        return np.where((parities(self._model.flips, known.best) == flips).all(axis=1), known.gap, 0)
+        if not self._model.num_observables:
+            return np.full(len(packed), np.inf), chosen
+        known = self._force_observables(packed, self._priors_of(weights), chosen, self._effort.for_gap)
+        own_class = np.bitwise_xor.reduce(np.append(self._classes, np.uint64(0))[chosen], axis=1)
+        known.votes[:] = known.classes == own_class[:, None]  # A tie leaves the class as it was.
+        is_kept = known.classes[np.arange(len(packed)), known.leaders()] == own_class
+        gaps = np.where(is_kept, abs(known.weights[:, 0] - known.weights[:, 1]), 0)
+        return gaps, known.best(self._model.num_mechanisms)
+
+    def _force_observables(
+        self, packed: NDArray[np.uint8], priors: Priors, chosen: ErrorLists, members: int
+    ) -> Rivals:
+        model, run = self._model, Run(self._effort.member, Stopping(members, members), _ASSUMED_DISTANCE)
+        syndromes, flips = unpack(packed, model.num_detectors), listed_parities(chosen, model.flips)
+        outcome, merger = (
+            _Outcome.empty(len(packed), model.num_detectors, chosen),
+            new_merger(self._graph, self._classes),
+        )
+        for observable, graphs in enumerate(self._forced_graphs):
+            forced = pack(np.column_stack([syndromes, ~flips[:, observable]]))
+            outcome.refusals[:], start = 0, _NO_START if observable else chosen
+            _run(graphs, merger, priors, run, forced, start, outcome)
+        return outcome.known
+
+    def _improve(
+        self,
+        segment: _Segment,
+        priors: Priors,
+        run: Run,
+        chosen: ErrorLists,
+        shots: NDArray[np.intp],
+        prefixes: NDArray[np.int64] | int,
+    ) -> ErrorLists:
+        """Make some shots' corrections lighter within one segment, with everything outside it held."""
+        (columns, checks, _, _), padding, before = segment, self._model.num_mechanisms, chosen[shots]
+        places = np.searchsorted(columns, before)
+        is_inside = columns.take(places, mode="clip") == before
+        start = _trimmed(np.where(is_inside, places, len(columns)), len(columns))
+        outcome = _Outcome.empty(len(shots), checks.shape[0], start)
+        outcome.prefixes[:, 0] = prefixes
+        packed, own = pack(listed_parities(start, checks)), priors.restricted(shots, columns)
+        _solve(segment, own, priors is not self._priors, run, packed, start, outcome)
+        inside = np.append(columns, padding)[outcome.known.best(len(columns))]
+        after = np.hstack([np.where(is_inside, padding, before), inside])
+        return with_rows(chosen, shots, _trimmed(after, padding), padding)
 
     @functools.cached_property
     def _distance(self) -> float:
         """The lightest logical operator found, in typical weights, or 0 if none was."""
-        model = self._model
-        if model.num_observables > MAX_FORCED_OBSERVABLES:
-            return 0
-        nothing = (np.zeros((1, size), dtype=bool) for size in model.checks.shape)
-        lightest = self.estimate_gap(next(nothing), None, next(nothing))[0]
-        distance = float(lightest) / float(self._priors.typical_weight[0])
-        return distance if lightest < np.inf else 0
+        if self._model.num_observables > MAX_FORCED_OBSERVABLES:
+            return 0.0
+        nothing = pack(np.zeros((1, self._model.num_detectors), dtype=bool))
+        no_errors = np.zeros((1, 0), dtype=np.uint32)
+        lightest = self._force_observables(
+            nothing, self._priors, no_errors, self._effort.for_class.most
+        ).weights.max()
+        return max(float(lightest) / float(self._priors.typical_weight[0]), 1.0) if lightest < np.inf else 0.0
 
     @functools.cached_property
-    def _segments(self) -> list[_Segment]:
-        """Segments overlap by enough to hold a light logical, so a model of unknown distance stays whole."""
-        model, effort, segments = self._model, self._effort, []
-        if not 0 < self._distance < model.num_detectors:
-            return []
-        overlap = max(_MIN_OVERLAP, round(effort.segment_overlap * self._distance))
-        for columns in cut_into_segments(model.checks, round(effort.segment_stride * overlap), overlap):
-            checks = model.checks[:, columns]
-            rows = np.unique(checks.indices)
-            checks = checks[rows]
-            structure = MemberGraphs.of(checks, model.weights[columns], self.sector_of_row[rows])
-            heaviness = _Heaviness(checks, self._priors.of_columns(columns))
-            segments.append(_Segment(columns, checks, structure, heaviness))
-        return segments
+    def _pieces(self) -> tuple[_Segment, list[_Segment]]:
+        """The whole model and its segments. These overlap by a light logical, so the distance must be known."""
+        model, effort = self._model, self._effort
+        cuts, regions = list[NDArray[np.intp]](), np.zeros(model.num_detectors, dtype=np.intp)
+        if 0 < self._distance < model.num_detectors:
+            overlap = max(_MIN_OVERLAP, round(effort.segment_overlap * self._distance))
+            cuts, regions = cut_into_segments(model.checks, round(effort.segment_stride * overlap), overlap)
+        regions = np.where(self._is_logical, regions, -1).astype(np.int32)
+        segments = [self._segment(columns, np.minimum(regions, 0)) for columns in cuts]
+        return self._segment(np.arange(model.num_mechanisms), regions), segments
+
+    def _segment(self, columns: NDArray[np.intp], region_of_row: NDArray[np.int32]) -> _Segment:
+        checks, graph, rows = self._model.checks, self._graph, np.arange(self._model.num_detectors)
+        if len(columns) < checks.shape[1]:
+            checks = checks[:, columns]
+            checks = checks[rows := np.unique(checks.indices)]
+            graph = tanner_graph(checks)
+        sectors, parts = self._sector_of_row[rows], part_graph(checks, self._sector_of_row[rows])
+        logical = np.where(self._is_logical[rows], sectors, -1).astype(np.int32)
+        few = few_errors(graph, parts, self._model.weights[columns], self._classes[columns], logical)
+        return _Segment(columns, checks, MemberGraphs(graph, parts, region_of_row[rows]), few)
 
     @functools.cached_property
-    def _forced_structures(self) -> list[MemberGraphs]:
-        checks, structures = self._model.checks, []
+    def _forced_graphs(self) -> list[MemberGraphs]:
+        checks, graphs = self._model.checks, []
         for row in range(self._model.num_observables):
             flips = self._model.flips[[row]]
             # The observable joins the sector that its mechanisms flip most.
             sector = np.bincount(
-                self.sector_of_row[checks[:, flips.nonzero()[1]].indices], minlength=1
+                self._sector_of_row[checks[:, flips.nonzero()[1]].indices], minlength=1
             ).argmax()
-            both, sectors = (
-                scipy.sparse.vstack([checks, flips], format="csc"),
-                np.append(self.sector_of_row, sector).astype(np.int32),
-            )
-            structures.append(MemberGraphs.of(both, self._model.weights, sectors))
-        return structures
+            both = scipy.sparse.vstack([checks, flips], format="csc")
+            parts = part_graph(both, np.append(self._sector_of_row, sector).astype(np.int32))
+            graphs.append(MemberGraphs(tanner_graph(both), parts, np.full(both.shape[0], -1, dtype=np.int32)))
+        return graphs
 
     def _priors_of(self, weights: ShotWeights) -> Priors:
-        return self._priors if weights is None else Priors.of(weights, self._effort.inverse_temperature)
+        return self._priors if weights is None else Priors.of(weights)
 
-    def _run(
-        self,
-        structure: MemberGraphs,
-        scratch: Scratch,
-        stopping: Stopping,
-        distance: float,
-        priors: Priors,
-        syndromes: NDArray[np.bool_],
-        known: Corrections,
-        heaviness: _Heaviness | None = None,
-        merger: Merger | None = None,
-    ) -> NDArray[np.bool_]:
-        """Run stages until each shot stops. Return which syndromes have no correction."""
-        effort, syndromes = self._effort, np.ascontiguousarray(syndromes)
-        merger = merger or new_merger(self._structure.graph, self._classes)
-        typical = np.broadcast_to(priors.typical_weight, len(syndromes))
-        unexplained, shots = np.zeros(len(syndromes), dtype=bool), np.flatnonzero(syndromes.any(axis=1))
-        heavy, done = np.zeros(len(shots), dtype=bool), 0
-        # The first stage runs even with no shots, so that an empty syndrome compiles its kernel.
-        while len(shots) or not done:
-            count = done or stopping.min_members
-            for (noise, rounds), some in ((effort.usual, shots[~heavy]), (effort.if_heavy, shots[heavy])):
-                settings = Settings(done, count, noise * BITS_PER_NAT, rounds, effort.damping)
-                run_members(structure, scratch, merger, priors, settings, syndromes, some, known, unexplained)
-            done, shots = done + count, shots[~unexplained[shots]]
-            # A gap may be 0, and a weight may be huge beside tiny ones, or infinite.
-            with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
-                for_gap = stopping.gap * typical[shots] / known.gap[shots]
-                distances = known.disagreement[shots] / typical[shots] / max(distance, 1)
-                for_disagreement = stopping.disagreement * distances
-                in_doubt = (np.fmax(for_gap, for_disagreement) > done) & (done < stopping.max_members)
-                heavy = np.zeros(len(shots), dtype=bool)
-                if (
-                    heaviness
-                    and _MEMBERS_BEFORE_WEIGHING <= done < effort.max_members_if_heavy
-                    and len(shots)
-                ):
-                    excess = heaviness.in_deviations(priors, syndromes, known.best, shots) - 1
-                    heavy = ~in_doubt & (excess > 0) & (for_disagreement * portable_math.exp(excess) > done)
-            shots, heavy = shots[in_doubt | heavy], heavy[in_doubt | heavy]
-        return unexplained
+
+def _sectors_in_turn(model: Model) -> tuple[NDArray[np.int32], NDArray[np.bool_]]:
+    """Return each row's sector, and whether that is *logical*: whether an error within it flips an observable.
+
+    Logical sectors take their turns last, when most is known of the others.
+    """
+    sectors, is_logical = find_sectors(model), np.zeros(model.num_detectors, dtype=bool)
+    checks = model.checks[:, np.diff(model.flips.indptr) * np.diff(model.checks.indptr) > 0]
+    lowest, highest = (each.reduceat(sectors[checks.indices], checks.indptr[:-1]) for each in (np.minimum, np.maximum))
+    is_logical[lowest[lowest == highest]] = True
+    if not is_logical.any():
+        return sectors, ~is_logical
+    # A detector on a boundary can pass for a sector of its own, as a herald does. No herald flips an observable.
+    sizes = np.bincount(sectors, minlength=len(sectors)) * is_logical
+    sectors[sizes[sectors] == 1] = sizes.argmax()
+    return (sectors + len(sectors) * is_logical[sectors]).astype(np.int32), is_logical[sectors]
+
+
+def _trimmed(lists: NDArray[np.integer], padding: int) -> ErrorLists:
+    width = (lists < padding).sum(axis=1).max(initial=0)
+    return np.sort(lists.astype(np.uint32), axis=1)[:, :width].copy()
+
+
+def _solve(
+    segment: _Segment,
+    priors: Priors,
+    has_own_weights: bool,
+    run: Run,
+    packed: NDArray[np.uint8],
+    start: ErrorLists,
+    outcome: _Outcome,
+) -> None:
+    merger = new_merger(segment.graphs.errors, segment.few.errors.classes)
+    _run(segment.graphs, merger, priors, run, packed, start, outcome)
+    offer_few_errors(
+        segment.few, merger, priors.weights, has_own_weights, run.keeps_class, packed, outcome.known
+    )
+
+
+def _run(
+    graphs: MemberGraphs,
+    merger: Merger,
+    priors: Priors,
+    run: Run,
+    packed: NDArray[np.uint8],
+    start: ErrorLists,
+    outcome: _Outcome,
+) -> None:
+    rows, errors = len(graphs.region_of_row), len(merger.classes)
+    scratch = Scratch(
+        new_beliefs(graphs.parts, priors.steps),
+        new_part_search(graphs.parts.checks, outcome.prefixes.shape[1]),
+        new_pairing(graphs.parts),
+        defects=np.empty((LANES, rows), np.uint32),
+        found=np.empty(outcome.known.columns.shape[2] + 1, np.uint32),
+        ratios=np.empty(errors, np.int16),
+        is_found=np.empty(errors, bool),
+        nothing=np.zeros(errors, bool),
+    )
+    run_members(graphs, scratch, merger, priors, run, packed, start, *outcome)

@@ -1,129 +1,139 @@
-"""The members of the ensemble: perturbed belief propagation, ordered statistics, then local search.
+"""The members of the ensemble: min-sum on noisy priors, ordered statistics, and the joining of parts.
 
-A vector lane holds one member of one shot. A member's noise depends on its number alone.
+A vector lane holds one member of one shot. A member's noise and its order of checks depend on its number
+alone. Members run in stages, and a shot leaves once it has had as many as its doubts ask for.
 """
 
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse
 from numpy.typing import NDArray
 
 from colour_ptas.methods.dp.units import typical_weight
-from colour_ptas.methods.search.belief_propagation import (
-    MOST_BITS,
-    FactorGraph,
-    Messages,
-    factor_graph,
-    new_lanes,
-    new_messages,
+from colour_ptas.methods.search.look_ahead import PartSearch, list_candidates, solve_parts
+from colour_ptas.methods.search.min_sum import (
+    LANES,
+    MOST_STEPS,
+    NOISE_PERIOD,
+    Beliefs,
+    PartGraph,
     propagate,
-    set_odds,
+    weigh_parts,
 )
-from colour_ptas.methods.search.local_search import Neighbourhood, new_neighbourhood, replace_pairs
 from colour_ptas.methods.search.ordered_statistics import (
     SOLVED,
+    TOO_DENSE,
     UNEXPLAINED,
     Elimination,
+    more_room,
     new_elimination,
     solve_one,
 )
-from colour_ptas.methods.search.rivals import Corrections, Merger, offer
-from colour_ptas.model.composites import split_into_parts
-from colour_ptas.model.symptoms import SymptomTable, look_up, symptom_table
-from colour_ptas.model.tanner import TannerGraph, rows_of, tanner_graph
-from colour_ptas.runtime import portable_math
+from colour_ptas.methods.search.pairing import Pairing, join_parts
+from colour_ptas.methods.search.rivals import Merger, Rivals, offer
+from colour_ptas.model.tally import ErrorLists
+from colour_ptas.model.tanner import TannerGraph, list_differences, list_ones
+from colour_ptas.runtime.byte_lanes import filled, put
 from colour_ptas.runtime.hashing import scramble
 from colour_ptas.runtime.jit import helper, kernel
-from colour_ptas.runtime.singles import LANES
 
-BITS_PER_NAT = 1.4426950408889634
-_STEPS_PER_BIT = 128
-_RULED_OUT = 2**15 - 1
-# Weights need not be log odds. Beliefs use them rescaled, if need be, to a typical weight in this range.
-_TYPICAL_LOG_ODDS = 3.0, 12.0
-
-
-def as_log_odds(weights: NDArray[np.float64], typical: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Rescale weights to plausible, finite log odds."""
-    return np.minimum(weights, 100 * typical) / typical * np.clip(typical, *_TYPICAL_LOG_ODDS)
-
-
-class MemberGraphs(NamedTuple):
-    """A check matrix as the members read it."""
-
-    graph: TannerGraph
-    factors: FactorGraph
-    table: SymptomTable
-
-    @classmethod
-    def of(
-        cls, checks: scipy.sparse.csc_array, weights: NDArray[np.float64], sector_of_row: NDArray[np.int32]
-    ) -> "MemberGraphs":
-        factors = factor_graph(split_into_parts(checks, sector_of_row))
-        return cls(tanner_graph(checks), factors, symptom_table(checks, weights))
+# Min-sum has no unit of its own, so weights are scaled to make a typical one this many steps.
+_TYPICAL_STEPS = 26
+_HEAVIEST, _RULED_OUT = 30_000, 2**15 - 1
+_LARGEST_STAGE = 32
+# A gap counts as this much wider than it is, and as no wider than this if it is wider or unknown.
+_NARROWEST_GAP, WIDEST_GAP = 0.15, 3.0
 
 
 class Priors(NamedTuple):
-    """One row for all shots, or one for each. ``log_ratios`` are in the steps of ordered statistics."""
+    """The errors' weights, as they are and in steps, in one row for all shots or one for each."""
 
     weights: NDArray[np.float64]
-    odds: NDArray[np.float32]
-    log_ratios: NDArray[np.float32]
+    steps: NDArray[np.int16]
     typical_weight: NDArray[np.float64]
 
     @classmethod
-    def of(cls, weights: NDArray[np.float64], inverse_temperature: float) -> "Priors":
-        weights = np.ascontiguousarray(weights)  # another layout would compile the kernel again
+    def of(cls, weights: NDArray[np.float64]) -> "Priors":
+        weights = np.ascontiguousarray(weights)  # Another layout would compile the kernel again.
         typical = np.array([typical_weight(row)[1] for row in weights])
-        bits = as_log_odds(weights, typical[:, None]) * (inverse_temperature * BITS_PER_NAT)
-        odds = portable_math.exp(-np.minimum(bits, MOST_BITS) / BITS_PER_NAT)
-        steps = np.where(np.isinf(weights), np.inf, bits * _STEPS_PER_BIT)
-        return cls(weights, odds.astype(np.float32), steps.astype(np.float32), typical)
+        with np.errstate(over="ignore"):
+            steps = np.minimum(np.rint(weights / typical[:, None] * _TYPICAL_STEPS), _HEAVIEST)
+        return cls(weights, np.where(np.isinf(weights), _RULED_OUT, steps).astype(np.int16), typical)
 
-    def of_columns(self, columns: NDArray[np.intp]) -> "Priors":
-        return Priors(
-            np.take(self.weights, columns, axis=1),
-            np.take(self.odds, columns, axis=1),
-            np.take(self.log_ratios, columns, axis=1),
-            self.typical_weight,
-        )
+    def restricted(self, shots: NDArray[np.intp], columns: NDArray[np.intp]) -> "Priors":
+        rows = shots if len(self.weights) > 1 else np.zeros(1, dtype=np.intp)
+        places = np.ix_(rows, columns)
+        return Priors(self.weights[places], self.steps[places], self.typical_weight[rows])
+
+
+class MemberGraphs(NamedTuple):
+    """A check matrix as the members read it: by whole errors, and by parts.
+
+    Doubts are kept for each *region* of rows. Rows that cannot affect the observables are in region -1.
+    """
+
+    errors: TannerGraph
+    parts: PartGraph
+    region_of_row: NDArray[np.int32]
 
 
 class Scratch(NamedTuple):
-    messages: Messages
-    elimination: Elimination
-    neighbourhood: Neighbourhood
-    odds: NDArray[np.float32]
-    evidence: NDArray[np.float32]
-    log_ratios: NDArray[np.int16]
-    found: NDArray[np.bool_]
-    check_order: NDArray[np.int64]
+    """``defects`` has a list for each lane. ``ratios``, ``is_found`` and ``nothing`` are by whole errors."""
 
-    @classmethod
-    def of(cls, structure: MemberGraphs) -> "Scratch":
-        graph, factors, table = structure
-        size = len(table.hashes)
-        return cls(
-            new_messages(factors),
-            new_elimination(graph),
-            new_neighbourhood(graph),
-            new_lanes(size),
-            np.empty((LANES, len(factors.member_starts)), np.float32),
-            np.empty(size, np.int16),
-            np.empty(size, bool),
-            np.empty(len(graph.row_starts) - 1, np.int64),
-        )
+    beliefs: Beliefs
+    search: PartSearch
+    pairing: Pairing
+    defects: NDArray[np.uint32]
+    found: NDArray[np.uint32]
+    ratios: NDArray[np.int16]
+    is_found: NDArray[np.bool_]
+    nothing: NDArray[np.bool_]
 
 
-class Settings(NamedTuple):
-    """Members that run together. ``noise`` is in bits, and member 0 has none."""
+class Member(NamedTuple):
+    """How a member runs.
 
-    first_member: int
-    members: int
-    noise: float
+    Attributes:
+        rounds: The rounds of min-sum.
+        noise: Each part's prior gets the difference of two random numbers of steps, below this.
+        candidates: A part is a candidate for ordered statistics if its belief is below so many steps.
+        look_ahead: A cluster of candidates is reduced to this many times its prefix.
+    """
+
     rounds: int
-    damping: float
+    noise: int
+    candidates: int
+    look_ahead: int
+
+
+class Stopping(NamedTuple):
+    """A shot gets ``scale * prefix / gap`` members, but at least ``least`` and at most ``most``.
+
+    The prefix is the members' mean of their longest one (see `look_ahead`), over the code's distance. The gap
+    is how much heavier the best correction in another class is, in typical weights.
+    """
+
+    least: int
+    most: int
+    scale: float = 0.0
+
+
+class Run(NamedTuple):
+    """One call of `run_members`.
+
+    Attributes:
+        distance: The code's distance, in typical weights.
+        done: How many members the shots have had.
+        seed: What is added to the members' numbers.
+        keeps_class: Whether each shot must stay in the class of the correction that it starts from.
+    """
+
+    member: Member
+    stopping: Stopping
+    distance: float
+    done: int = 0
+    seed: int = 0
+    keeps_class: bool = False
 
 
 @kernel
@@ -132,105 +142,161 @@ def run_members(
     work: Scratch,
     merger: Merger,
     priors: Priors,
-    settings: Settings,
-    syndromes: NDArray[np.bool_],
-    shots: NDArray[np.intp],
-    known: Corrections,
-    unexplained: NDArray[np.bool_],
+    run: Run,
+    packed: NDArray[np.uint8],
+    start: ErrorLists,
+    known: Rivals,
+    prefixes: NDArray[np.int64],
+    refusals: NDArray[np.uint8],
 ) -> None:
-    """Offer each member's correction of each of these shots to ``known``."""
-    state, members, per_shot = work.messages, settings.members, len(priors.weights) > 1
-    odds = work.odds if per_shot else priors.odds.reshape(-1, 1)
-    runs = len(shots) * members
-    _shuffle(work.check_order, settings.first_member)
-    for first in range(0, runs, LANES):
-        for lane in range(LANES):
-            run = min(first + lane, runs - 1)
-            shot, member = shots[run // members], settings.first_member + run % members
-            for row in range(syndromes.shape[1]):
-                state.signs[row, lane] = 1 - 2 * syndromes[shot, row]
-            if first == 0 or LANES % members:  # otherwise each lane keeps its member
-                for part in range(len(state.noise)):
-                    state.noise[part, lane] = np.float32(settings.noise if member else 0) * _normal(
-                        member, part
-                    )
-            if per_shot:
-                for column in range(len(work.odds)):
-                    work.odds[column, lane] = priors.odds[shot, column]
-        if per_shot or first == 0:
-            set_odds(model.factors, state, odds)
-        propagate(model.factors, state, odds, work.check_order, settings.rounds, settings.damping)
-        for part in range(len(state.mean_evidence)):
-            for lane in range(LANES):
-                work.evidence[lane, part] = state.mean_evidence[part, lane] * np.float32(_STEPS_PER_BIT)
-        for run in range(first, min(first + LANES, runs)):
-            shot = shots[run // members]
-            own = shot if per_shot else 0
-            _rank(
-                model.factors.of_mechanism,
-                priors.log_ratios[own],
-                work.evidence[run - first],
-                work.log_ratios,
-            )
-            status = solve_one(model.graph, work.elimination, syndromes[shot], work.log_ratios, work.found)
-            unexplained[shot] |= status == UNEXPLAINED
-            if status == SOLVED:
-                weights = priors.weights[own]
-                replace_pairs(
-                    model.graph, model.table, work.neighbourhood, weights, known.best[shot], work.found
-                )
-                offer(merger, weights, work.found, known, shot)
-    if settings.first_member > 0:
-        return
+    """Offer ``known`` each shot's row of ``start``, if there are rows, and then its members' corrections.
+
+    Each member adds its longest prefix in each region to ``prefixes``. One that fails writes ``refusals``.
+    """
+    beliefs, is_shared, done = work.beliefs, len(priors.weights) == 1, run.done
+    shots, count = np.empty(len(packed), np.int64), 0
+    for shot in range(len(packed)):
+        size = 0
+        for column in start[shot] if len(start) else work.found[:0]:
+            work.found[size] = column
+            size += column < len(merger.classes)
+        has_defects = list_ones(packed[shot], work.defects[0]) > 0
+        if len(start) or not has_defects:
+            offer(merger, priors.weights[0 if is_shared else shot], work.found[:size], known, shot, False)
+        shots[count], count = shot, count + has_defects
+    elimination, lane_sizes = new_elimination(model.errors, 0), np.empty(LANES, np.int64)
+    lane_members = np.full(LANES, -1)
+    if is_shared and count:
+        weigh_parts(model.parts, beliefs)
+    while count:
+        count = _keep_doubtful(shots[:count], run, done, priors, known, prefixes, refusals)
+        members = _stage_size(done, run.stopping.least)
+        _shuffle_rows(model.parts, beliefs.row_order, run.seed + done)
+        for first in range(0, count * members, LANES):
+            lanes = min(LANES, count * members - first)
+            for row in range(len(beliefs.signs)):
+                put(beliefs.signs, row, filled(0))
+            for lane in range(lanes):
+                shot, member = shots[(first + lane) // members], run.seed + done + (first + lane) % members
+                lane_sizes[lane] = list_ones(packed[shot], work.defects[lane])
+                for row in work.defects[lane, : lane_sizes[lane]]:
+                    beliefs.signs[row, lane] = -1
+                if member != lane_members[lane]:
+                    _write_noise(beliefs.noise, lane, member, run.member.noise)
+                    lane_members[lane] = member
+                for column in range(0 if is_shared else len(beliefs.weights)):
+                    beliefs.weights[column, lane] = min(priors.steps[shot, column], MOST_STEPS)
+            if not is_shared:
+                weigh_parts(model.parts, beliefs)
+            propagate(model.parts, beliefs, run.member.rounds)
+            list_candidates(beliefs, work.search, run.member.candidates, lanes)
+            for lane in range(lanes):
+                shot, defects = shots[(first + lane) // members], work.defects[lane, : lane_sizes[lane]]
+                own = 0 if is_shared else shot
+                while True:
+                    status, size = _correct(model, work, elimination, priors, own, run.member, lane, defects)
+                    if status != TOO_DENSE or not more_room(elimination):
+                        break
+                    elimination = new_elimination(model.errors, more_room(elimination))
+                refusals[shot] = max(refusals[shot], status)
+                if status == SOLVED:
+                    offer(merger, priors.weights[own], work.found[:size], known, shot, run.keeps_class)
+                    for region in range(prefixes.shape[1]):
+                        prefixes[shot, region] += work.search.prefixes[region]
+        done += members
+
+
+@helper
+def _keep_doubtful(
+    shots: NDArray[np.int64],
+    run: Run,
+    done: int,
+    priors: Priors,
+    known: Rivals,
+    prefixes: NDArray[np.int64],
+    refusals: NDArray[np.uint8],
+) -> int:
+    """Close up the list to the shots that need more members, and return their number."""
+    stopping, kept = run.stopping, 0
     for shot in shots:
-        if _single_fault(model, syndromes[shot], work.found):
-            offer(merger, priors.weights[shot if per_shot else 0], work.found, known, shot)
+        is_doubtful = done < stopping.least
+        if not is_doubtful and done < stopping.most:
+            typical = priors.typical_weight[shot if len(priors.weights) > 1 else 0]
+            gap = abs(known.weights[shot, 0] - known.weights[shot, 1]) / typical
+            prefix = prefixes[shot, 0] / done / run.distance
+            is_doubtful = done * min(gap + _NARROWEST_GAP, WIDEST_GAP) < stopping.scale * prefix
+        shots[kept] = shot
+        kept += is_doubtful and refusals[shot] == SOLVED
+    return kept
 
 
 @helper
-def _single_fault(model: MemberGraphs, syndrome: NDArray[np.bool_], out: NDArray[np.bool_]) -> bool:
-    """Write the one mechanism that has this syndrome, if there is one. Beliefs can overlook a rare one."""
-    key, defects = np.uint64(0), 0
-    for row in range(len(syndrome)):
-        if syndrome[row]:
-            key, defects = key ^ scramble(np.uint64(row)), defects + 1
-    column = look_up(model.table, key)
-    if column < 0 or len(rows_of(model.graph, column)) != defects:
-        return False
-    for row in rows_of(model.graph, column):
-        if not syndrome[row]:
-            return False
-    for other in range(len(out)):
-        out[other] = other == column
-    return True
+def _stage_size(done: int, least: int) -> int:
+    """Stages have 1, 1, 1, 1, 2, 2, 4, 4, ... members, so that the last one wastes few."""
+    size = 1
+    while size < _LARGEST_STAGE and (4 * size <= done or 2 * size <= least - done):
+        size *= 2
+    return size
 
 
 @helper
-def _shuffle(order: NDArray[np.int64], seed: int) -> None:
-    """Write a seeded permutation, by Fisher and Yates's method."""
-    for index in range(len(order)):
-        other = np.int64(scramble(np.uint64(~seed << 32 | index)) % np.uint64(index + 1))
-        order[index] = order[other]
-        order[other] = index
+def _correct(
+    model: MemberGraphs,
+    work: Scratch,
+    elimination: Elimination,
+    priors: Priors,
+    own: int,
+    member: Member,
+    lane: int,
+    defects: NDArray[np.uint32],
+) -> tuple[int, int]:
+    """Write a lane's correction to ``work.found``, at row ``own`` of the priors. Return a status and its size."""
+    graph, beliefs, search = model.parts, work.beliefs, work.search
+    status, count = solve_parts(
+        graph.checks, model.region_of_row, beliefs, search, elimination, member.look_ahead, lane, defects
+    )
+    too_heavy = priors.typical_weight[own] * (MOST_STEPS / _TYPICAL_STEPS)
+    parts, weights = search.chosen[:count], priors.weights[own]
+    size = join_parts(graph, work.pairing, weights, too_heavy, parts, work.found[:-1])
+    if status != SOLVED or size >= 0:
+        return status, size
+    # Some part is no error of its own, or too heavy for a byte. Ordered statistics on whole errors copes.
+    for error in range(len(work.ratios)):
+        ratio = np.int64(priors.steps[own, error])
+        for part in graph.of_error[error]:
+            if part < len(beliefs.means) - 1 and ratio < _HEAVIEST:
+                ratio += beliefs.means[part, lane] - beliefs.priors[part, lane]
+        work.ratios[error] = ratio
+    for row in defects:
+        search.is_defect[row] = True
+    status = solve_one(model.errors, elimination, search.is_defect, work.ratios, work.is_found)
+    for row in defects:
+        search.is_defect[row] = False
+    size = list_differences(work.is_found, work.nothing, work.found) if status == SOLVED else 0
+    for error in work.found[:size]:
+        if weights[error] == np.inf:  # Ordered statistics turns to a ruled-out error only when it must.
+            return UNEXPLAINED, 0
+    return status, size
 
 
 @helper
-def _normal(member: int, part: int) -> np.float32:
-    """Seeded noise of variance 1: the sum of four uniform numbers."""
-    bits = np.int64(scramble(np.uint64(member << 32 | part)))
-    total = (bits & 0xFFFF) + (bits >> 16 & 0xFFFF) + (bits >> 32 & 0xFFFF) + (bits >> 48 & 0xFFFF)
-    return np.float32(total - 2 * 0xFFFF) * np.float32(1.7320508 / 2**16)
+def _write_noise(noise: NDArray[np.int8], lane: int, member: int, limit: int) -> None:
+    """Member 0 has no noise."""
+    for row in range(NOISE_PERIOD):
+        bits = np.int64(scramble(np.uint64(member << 32 | row)))
+        noise[row, lane] = (((bits & 0xFFFF) * limit >> 16) - ((bits >> 16 & 0xFFFF) * limit >> 16)) * (
+            member > 0
+        )
 
 
 @helper
-def _rank(
-    parts: NDArray[np.uint32],
-    priors: NDArray[np.float32],
-    evidence: NDArray[np.float32],
-    out: NDArray[np.int16],
-) -> None:
-    """Write each mechanism's log-likelihood ratio. A ruled-out one comes after all others."""
-    for column in range(len(out)):
-        gain = evidence[parts[column, 0]] + evidence[parts[column, 1]] + evidence[parts[column, 2]]
-        ratio = priors[column] - gain
-        out[column] = np.int32(min(ratio, np.float32(_RULED_OUT - 1))) + (ratio == np.inf)
+def _shuffle_rows(graph: PartGraph, order: NDArray[np.uint32], seed: int) -> None:
+    """Shuffle each sector's rows by Fisher and Yates's method. Seed 0 leaves them, which suits the cache."""
+    for sector in range(len(graph.sector_starts) - 1):
+        first = np.int64(graph.sector_starts[sector, 0])
+        for index in range(first, graph.sector_starts[sector + 1, 0]):
+            other = index
+            if seed:
+                other -= np.int64(scramble(np.uint64(~seed << 32 | index)) % np.uint64(index - first + 1))
+            order[index] = order[other]
+            order[other] = graph.sector_rows[index]

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from colour_ptas.model.tanner import TannerGraph, columns_of, list_differences, rows_of
 from colour_ptas.runtime.interrupts import allow_interrupt
-from colour_ptas.runtime.jit import helper, kernel
+from colour_ptas.runtime.jit import helper, kernel, view
 
 SOLVED, UNEXPLAINED, TOO_DENSE = range(3)
 _MAX_LINKS = 2**23
@@ -46,9 +46,11 @@ class Elimination(NamedTuple):
     found: NDArray[np.uint32]
 
 
-def new_elimination(graph: TannerGraph) -> Elimination:
+@view
+def new_elimination(graph: TannerGraph, room: int) -> Elimination:
+    """Make room for so many links. Local noise seldom needs more than the graph has rows."""
     rows = len(graph.row_starts) - 1
-    room = min(rows**3, _MAX_LINKS) + 2 * rows  # only what is used takes memory
+    room += 2 * rows
     return Elimination(
         np.empty((rows, 6), np.int32),
         np.empty((room, 4), np.int32),
@@ -60,13 +62,15 @@ def new_elimination(graph: TannerGraph) -> Elimination:
     )
 
 
+@helper
+def more_room(work: Elimination) -> int:
+    """Return the room to try after `TOO_DENSE`, or 0 at the limit."""
+    return min(8 * len(work.links), _MAX_LINKS) if len(work.links) < _MAX_LINKS else 0
+
+
 @kernel
 def solve_from_ratios(
-    graph: TannerGraph,
-    work: Elimination,
-    syndromes: NDArray[np.bool_],
-    log_ratios: NDArray[np.int16],
-    chosen: NDArray[np.bool_],
+    graph: TannerGraph, syndromes: NDArray[np.bool_], log_ratios: NDArray[np.int16], chosen: NDArray[np.bool_]
 ) -> None:
     """Take the columns of negative log-likelihood ratio, and mend what is left on the least certain columns.
 
@@ -74,7 +78,7 @@ def solve_from_ratios(
     """
     residual, certainty = np.empty(syndromes.shape[1], np.bool_), np.empty(chosen.shape[1], np.int16)
     likely, nothing = np.empty(chosen.shape[1], np.bool_), np.zeros(chosen.shape[1], np.bool_)
-    members = np.empty(chosen.shape[1], np.uint32)
+    members, work = np.empty(chosen.shape[1], np.uint32), new_elimination(graph, 0)
     for shot in range(len(syndromes)):
         own, out = log_ratios[shot], chosen[shot]
         for row in range(len(residual)):
@@ -85,7 +89,12 @@ def solve_from_ratios(
         for member in taken:
             for row in rows_of(graph, member):
                 residual[row] ^= True
-        if solve_one(graph, work, residual, certainty, out) == SOLVED:
+        while True:
+            status = solve_one(graph, work, residual, certainty, out)
+            if status != TOO_DENSE or not more_room(work):
+                break
+            work = new_elimination(graph, more_room(work))
+        if status == SOLVED:
             for member in taken:
                 out[member] ^= True
 

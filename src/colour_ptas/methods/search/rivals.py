@@ -1,35 +1,51 @@
-"""A shot's best correction and its rival, the lightest one found in any other logical class."""
+"""Each shot's lightest corrections in two logical classes, as short lists, and how a new one improves them."""
 
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from colour_ptas.methods.dp.units import RELATIVE_ROUNDING
 from colour_ptas.methods.search.merging import Pieces, find_pieces, new_pieces
+from colour_ptas.model.tally import ErrorLists
 from colour_ptas.model.tanner import TannerGraph
 from colour_ptas.runtime.jit import helper
 
 
-class Corrections(NamedTuple):
-    """What is known of each shot.
+class Rivals(NamedTuple):
+    """Arrays have a row for each shot, with two *slots* in no order.
 
     Attributes:
-        found: Whether it has a correction yet.
-        best: The lightest one.
-        rival: The lightest one in another class, if the gap is finite.
-        gap: How much heavier the rival is.
-        disagreement: The weight of the heaviest piece in which any correction has differed from the best.
+        columns: The errors of the correction in each slot.
+        sizes: How many they are.
+        weights: Their weight, or infinity if the slot is empty.
+        classes: A hash of the observables that they flip.
+        votes: How many members' own corrections were in that class.
     """
 
-    found: NDArray[np.bool_]
-    best: NDArray[np.bool_]
-    rival: NDArray[np.bool_]
-    gap: NDArray[np.float64]
-    disagreement: NDArray[np.float64]
+    columns: NDArray[np.uint32]
+    sizes: NDArray[np.int64]
+    weights: NDArray[np.float64]
+    classes: NDArray[np.uint64]
+    votes: NDArray[np.int64]
 
     @classmethod
-    def starting_from(cls, best: NDArray[np.bool_], found: NDArray[np.bool_]) -> "Corrections":
-        return cls(found, best, np.zeros(best.shape, bool), np.full(len(best), np.inf), np.zeros(len(best)))
+    def empty(cls, shots: int, room: int) -> "Rivals":
+        """A merged correction with more errors than there is ``room`` for is passed over."""
+        sizes, votes = np.zeros((2, shots, 2), np.int64)
+        columns, weights = np.empty((shots, 2, room), np.uint32), np.full((shots, 2), np.inf)
+        return cls(columns, sizes, weights, np.zeros((shots, 2), np.uint64), votes)
+
+    def leaders(self) -> NDArray[np.intp]:
+        """Return each shot's lighter slot. A tie goes to the class that more members found."""
+        is_tied = self.weights.max(axis=1) <= self.weights.min(axis=1) * (1 + 2 * RELATIVE_ROUNDING)
+        return np.where(is_tied, self.votes.argmax(axis=1), self.weights.argmin(axis=1))
+
+    def best(self, padding: int) -> ErrorLists:
+        slots = np.arange(len(self.sizes)), self.leaders()
+        width = self.sizes[slots].max(initial=0)
+        is_listed = np.arange(width) < self.sizes[slots][:, None]
+        return np.where(is_listed, self.columns[(*slots, slice(width))], np.uint32(padding))
 
 
 class Merger(NamedTuple):
@@ -38,76 +54,117 @@ class Merger(NamedTuple):
     graph: TannerGraph
     classes: NDArray[np.uint64]
     pieces: Pieces
-    class_of_piece: NDArray[np.uint64]
-    logicals: NDArray[np.uint32]
+    is_held: NDArray[np.bool_]
+    common: NDArray[np.uint32]
 
 
 def new_merger(graph: TannerGraph, classes: NDArray[np.uint64]) -> Merger:
-    size = len(classes) + 1
     return Merger(
-        graph, classes, new_pieces(graph), np.empty(size, np.uint64), np.empty((2, size), np.uint32)
+        graph, classes, new_pieces(graph), np.zeros(len(classes), bool), np.empty(len(classes) + 1, np.uint32)
     )
 
 
 @helper
 def offer(
-    merger: Merger, weights: NDArray[np.float64], offered: NDArray[np.bool_], known: Corrections, shot: int
+    merger: Merger,
+    weights: NDArray[np.float64],
+    offered: NDArray[np.uint32],
+    known: Rivals,
+    shot: int,
+    keeps_class: bool,
 ) -> None:
-    """Merge a correction into a shot's best one and its rival."""
-    best, rival, logicals = known.best[shot], known.rival[shot], merger.logicals
-    if not known.found[shot]:
-        known.found[shot] = True
-        for column in range(len(best)):
-            best[column] = offered[column]
-        return
-    from_offered, heaviest = absorb(merger, weights, offered, best, False, logicals[0])
-    known.disagreement[shot], from_rival = max(known.disagreement[shot], heaviest), 0
-    if known.gap[shot] < np.inf:
-        absorb(merger, weights, offered, rival, True, logicals[1])
-        from_rival = absorb(merger, weights, rival, best, False, logicals[1])[0]
-    gap, cheapest = np.inf, logicals[0, :0]
-    for logical in (logicals[0, :from_offered], logicals[1, :from_rival]):
-        change = 0.0
-        for column in logical:
-            change += -weights[column] if best[column] else weights[column]
-        if len(logical) and change < gap:
-            gap, cheapest = change, logical
-    if len(cheapest):
-        for column in range(len(best)):
-            rival[column] = best[column]
-        for column in cheapest:
-            (best if gap < 0 else rival)[column] ^= True
-    known.gap[shot] = abs(gap)
+    """Merge a correction into both of a shot's slots. With ``keeps_class``, only the first slot is used."""
+    its_class, weight = np.uint64(0), 0.0
+    for column in offered:
+        its_class, weight = its_class ^ merger.classes[column], weight + weights[column]
+    leader = int(known.weights[shot, 1] < known.weights[shot, 0])
+    if known.weights[shot, leader] == np.inf:
+        for index, column in enumerate(offered):
+            known.columns[shot, 0, index] = column
+        known.sizes[shot, 0], known.weights[shot, 0], known.classes[shot, 0] = len(offered), weight, its_class
+    else:
+        for turn in range(1 + (known.weights[shot, 1 - leader] < np.inf)):
+            _merge(merger, weights, offered, known, shot, leader ^ turn, keeps_class)
+    for slot in range(2):
+        known.votes[shot, slot] += known.classes[shot, slot] == its_class
 
 
 @helper
-def absorb(
+def _merge(
     merger: Merger,
     weights: NDArray[np.float64],
-    offered: NDArray[np.bool_],
-    chosen: NDArray[np.bool_],
-    keep_class: bool,
-    logical: NDArray[np.uint32],
-) -> tuple[int, float]:
-    """Adopt the lighter pieces of ``offered``, and list the piece that changes the class most cheaply.
-
-    Returns the size of that list, and the weight of the heaviest piece.
-    """
-    pieces, classes = merger.pieces, merger.class_of_piece
-    count = find_pieces(merger.graph, pieces, weights, offered, chosen)
-    for index in range(count):
-        classes[index] = 0
-    for index in range(count):
-        classes[pieces.piece_of[index]] ^= merger.classes[pieces.columns[index]]
-    cheapest, lowest, heaviest, size = -1, np.inf, 0.0, 0
-    for index in range(count):
-        piece = pieces.piece_of[index]
+    offered: NDArray[np.uint32],
+    known: Rivals,
+    shot: int,
+    slot: int,
+    keeps_class: bool,
+) -> None:
+    """Try the lighter version of every piece, and then that with the closest logical piece reversed."""
+    pieces, is_held, held = (
+        merger.pieces,
+        merger.is_held,
+        known.columns[shot, slot, : known.sizes[shot, slot]],
+    )
+    count = common = 0
+    for column in held:
+        is_held[column] = True
+    for column in offered:
+        pieces.columns[count] = merger.common[common] = column
+        count, common, is_held[column] = count + 1 - is_held[column], common + is_held[column], False
+    for column in held:
+        pieces.columns[count] = column
+        count += is_held[column]
+    find_pieces(merger.graph, pieces, count, weights, merger.classes, is_held)
+    its_class, weight = known.classes[shot, slot], known.weights[shot, slot]
+    closest, margin = -1, np.inf
+    for piece in range(count):
+        if keeps_class and pieces.classes[piece]:
+            pieces.added[piece] = np.inf
+            continue
         change = pieces.added[piece] - pieces.removed[piece]
-        heaviest = max(heaviest, pieces.added[piece] + pieces.removed[piece])
-        chosen[pieces.columns[index]] ^= change < 0 and not (keep_class and classes[piece] != 0)
-        if classes[piece] and abs(change) < lowest:
-            cheapest, lowest = piece, abs(change)
+        if change < 0:
+            its_class, weight = its_class ^ pieces.classes[piece], weight + change
+        if pieces.classes[piece] and abs(change) < margin:
+            closest, margin = piece, abs(change)
+    _keep_if_lighter(merger, weights, count, common, -1, its_class, weight, known, shot)
+    if closest >= 0:
+        its_class ^= pieces.classes[closest]
+        _keep_if_lighter(merger, weights, count, common, closest, its_class, weight + margin, known, shot)
+    for column in pieces.columns[:count]:
+        is_held[column] = False
+
+
+@helper
+def _keep_if_lighter(
+    merger: Merger,
+    weights: NDArray[np.float64],
+    count: int,
+    common: int,
+    reversed_piece: int,
+    its_class: np.uint64,
+    weight: float,
+    known: Rivals,
+    shot: int,
+) -> None:
+    """Write a merged correction over that of its own class, or else over the heavier one."""
+    slot = int(known.weights[shot, 1] >= known.weights[shot, 0])
+    if known.classes[shot, 1 - slot] == its_class:
+        slot = 1 - slot
+    if not weight < known.weights[shot, slot]:
+        return
+    pieces, size = merger.pieces, common
     for index in range(count):
-        logical[size] = pieces.columns[index]
-        size += pieces.piece_of[index] == cheapest
-    return size, heaviest
+        piece, column = pieces.connections.labels[index], pieces.columns[index]
+        is_adopted = (pieces.added[piece] < pieces.removed[piece]) != (piece == reversed_piece)
+        merger.common[size] = column
+        size += is_adopted != merger.is_held[column]
+    if size <= known.columns.shape[2]:
+        weight = 0.0
+        for index, column in enumerate(merger.common[:size]):
+            known.columns[shot, slot, index], weight = column, weight + weights[column]
+        known.votes[shot, slot] *= known.classes[shot, slot] == its_class
+        known.sizes[shot, slot], known.weights[shot, slot], known.classes[shot, slot] = (
+            size,
+            weight,
+            its_class,
+        )

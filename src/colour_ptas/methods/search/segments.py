@@ -10,21 +10,23 @@ import scipy.sparse
 from numpy.typing import NDArray
 
 
-def cut_into_segments(checks: scipy.sparse.csc_array, stride: int, overlap: int) -> list[NDArray[np.intp]]:
-    """Return each segment's columns, or no segment if the model is too short for two.
+def cut_into_segments(
+    checks: scipy.sparse.csc_array, stride: int, overlap: int
+) -> tuple[list[NDArray[np.intp]], NDArray[np.intp]]:
+    """Return each segment's columns, and for each row the segment whose middle is nearest.
 
-    Segments start at least ``stride`` layers apart. Any set of columns whose detectors lie in ``overlap + 1``
-    layers in a row lies whole in one of them.
+    Segments start at least ``stride`` layers apart, and a model that is too short for two has none. Any set
+    of columns whose detectors lie in ``overlap + 1`` layers in a row lies whole in one of them.
     """
     layers = _layers(checks)
     if layers is None or (count := (int(layers.max()) + 1 - overlap) // stride) < 2:
-        return []
+        return [], np.zeros(checks.shape[0], dtype=np.intp)
     starts = np.arange(count + 1) * (int(layers.max()) + 1 - overlap) // count
     degrees, segments = np.diff(checks.indptr), []
     for start, following in pairwise(starts):
         inside = (start <= layers) & (layers < following + overlap)
         segments.append(np.flatnonzero((inside.astype(np.int32) @ checks == degrees) & (degrees > 0)))
-    return segments
+    return segments, np.searchsorted(starts[1:-1] + overlap // 2, layers, side="right")
 
 
 def _layers(checks: scipy.sparse.csc_array) -> NDArray[np.int64] | None:

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from colour_ptas.methods.dp.units import RELATIVE_ROUNDING
-from colour_ptas.methods.search.rivals import Merger, absorb, new_merger
+from colour_ptas.methods.search.merging import Pieces, lighten_within_class, new_pieces
 from colour_ptas.methods.strips.challenge import Challengers
 from colour_ptas.methods.strips.nets import Nets
 from colour_ptas.methods.strips.planar import PlanarCode
@@ -21,7 +21,7 @@ from colour_ptas.methods.strips.runs import Odds, Run, Sweeper, seeded
 from colour_ptas.methods.strips.sectors import Sectors
 from colour_ptas.model.symptoms import column_hashes
 from colour_ptas.model.tally import sum_of, total_weights
-from colour_ptas.model.tanner import list_differences, tanner_graph
+from colour_ptas.model.tanner import TannerGraph, list_differences, tanner_graph
 from colour_ptas.runtime.jit import kernel
 
 # What a typical error weighs in the last sweep.
@@ -132,14 +132,18 @@ class ColdRuns:
         is_first = np.isinf(before)
         places = shots[is_first], classes[is_first]
         best.chosen[places], best.totals[places] = offered[is_first], alone[is_first]
-        merger = new_merger(self._graph, self._class_hashes)
-        _merge_pieces(merger, weights, shots * best.totals.shape[1] + classes, offered, alone < before, best)
+        graph, places = self._graph, shots * best.totals.shape[1] + classes
+        _merge_pieces(
+            graph, new_pieces(graph), self._class_hashes, weights, places, offered, alone < before, best
+        )
         return np.maximum(before, alone) - best.totals[shots, classes]
 
 
 @kernel
 def _merge_pieces(
-    merger: Merger,
+    graph: TannerGraph,
+    pieces: Pieces,
+    hashes: NDArray[np.uint64],
     weights: NDArray[np.float64],
     places: NDArray[np.intp],
     found: NDArray[np.bool_],
@@ -147,7 +151,7 @@ def _merge_pieces(
     best: Lightest,
 ) -> None:
     """Give every class of a shot the pieces of each new correction that lighten it within that class."""
-    classes, columns = best.totals.shape[1], merger.pieces.columns
+    classes, columns = best.totals.shape[1], pieces.columns
     nothing = np.zeros(found.shape[1], dtype=np.bool_)
     for job, place in enumerate(places):
         shot, its_class = divmod(place, classes)
@@ -159,11 +163,11 @@ def _merge_pieces(
         if is_lighter[job]:
             for column in range(len(held)):
                 held[column], offered[column] = offered[column], held[column]
-        absorb(merger, own, offered, held, True, merger.logicals[0])
+        lighten_within_class(graph, pieces, own, hashes, offered, held)
         for other in range(classes):
             if other != its_class:
                 if best.totals[shot, other] == np.inf:  # That class has no correction yet.
                     continue
-                absorb(merger, own, held, best.chosen[shot, other], True, merger.logicals[0])
+                lighten_within_class(graph, pieces, own, hashes, held, best.chosen[shot, other])
             count = list_differences(best.chosen[shot, other], nothing, columns)
             best.totals[shot, other] = sum_of(own, columns[:count])

@@ -14,11 +14,21 @@ import scipy.sparse
 from numpy.typing import NDArray
 from scipy.sparse import csgraph
 
-from colour_ptas.methods.dp.program import as_lanes, new_arena
+from colour_ptas.methods.dp.program import as_lanes
 from colour_ptas.methods.strips.planar import PlanarCode, basis_of
 from colour_ptas.runtime.interrupts import allow_interrupt
 from colour_ptas.runtime.jit import VECTOR_BYTES, helper, kernel
-from colour_ptas.runtime.lanes import Steps, at_least, difference, load, plus, row_address, store, times
+from colour_ptas.runtime.lanes import (
+    Steps,
+    at_least,
+    difference,
+    load,
+    new_arena,
+    plus,
+    row_address,
+    store,
+    times,
+)
 
 _LANES = VECTOR_BYTES // 2
 _UNREACHED = 2**16 - 1

@@ -7,7 +7,7 @@ import scipy.sparse
 from numpy.typing import NDArray
 
 from colour_ptas.methods.dp.explain import Explainer, by_shot
-from colour_ptas.methods.search.ordered_statistics import new_elimination, solve_from_ratios
+from colour_ptas.methods.search.ordered_statistics import solve_from_ratios
 from colour_ptas.methods.strips.planar import PlanarCode
 from colour_ptas.model import parities
 from colour_ptas.model.shots import pack
@@ -59,7 +59,7 @@ class AllowedErrors:
         """Return a set for each target that is close to ``near``, and avoids what is ruled out if it can."""
         graph, found = tanner_graph(self._checks), np.ones(near.shape, dtype=bool)
         ratios = np.where(ruled_out, 2**15 - 1, np.where(near, -1, 1)).astype(np.int16, order="C")
-        solve_from_ratios(graph, new_elimination(graph), targets, ratios, found)
+        solve_from_ratios(graph, targets, ratios, found)
         # Ordered statistics leaves a row as it was if the elimination fills in too much.
         for row in np.flatnonzero(found.all(axis=1)):
             explainer, target = self._explainer_without(ruled_out[row].tobytes()), pack(targets[[row]])

@@ -14,7 +14,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from colour_ptas.methods.search.belief_propagation import new_lanes
 from colour_ptas.methods.strips.layout import FACTOR, LAST, LOWER, NEW, PREVIOUS, SPIN, Layout
 from colour_ptas.methods.strips.tables import (
     ODDS_FLOOR,
@@ -29,7 +28,7 @@ from colour_ptas.methods.strips.tables import (
 from colour_ptas.methods.strips.walk_back import walk_back
 from colour_ptas.runtime.interrupts import allow_interrupt
 from colour_ptas.runtime.jit import VECTOR_BYTES, helper, kernel
-from colour_ptas.runtime.lanes import Singles, load, row_address, store
+from colour_ptas.runtime.lanes import Singles, load, new_lanes, row_address, store
 from colour_ptas.runtime.singles import (
     LANES,
     exp2,

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from colour_ptas.methods.dp.fusing import run_fused
-from colour_ptas.methods.dp.program import LEAF_BYTES, new_arena
+from colour_ptas.methods.dp.program import LEAF_BYTES
 from colour_ptas.methods.windows.cover import (
     DOWN_STEP,
     HALF,
@@ -37,6 +37,7 @@ from colour_ptas.runtime.lanes import (
     difference,
     fraction,
     load,
+    new_arena,
     pick,
     plus,
     row_address,

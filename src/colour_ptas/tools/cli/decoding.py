@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from tqdm import tqdm
 
 from colour_ptas.model.error_lines import circuit_dem
-from colour_ptas.model.shots import UnexplainedShot, pack, unpack
+from colour_ptas.model.shots import RefusedShot, pack, unpack
 from colour_ptas.tools.cli import decoder_flags, shot_input
 from colour_ptas.tools.cli.files import (
     STANDARD_STREAM,
@@ -79,7 +79,7 @@ class _Foreign(sinter.CompiledDecoder):
     def _blamed(self) -> Iterator[None]:
         try:
             yield
-        except (KeyboardInterrupt, UnexplainedShot):
+        except (KeyboardInterrupt, RefusedShot):
             raise
         except BaseException as error:  # A panic in Rust is no `Exception`.
             raise ValueError(f"{self._name} raised {' '.join(describe_error(error).split())}") from None
@@ -96,8 +96,8 @@ def predictions(
             with naming(input_name(shot_input.shots_path(args))):
                 try:
                     flips = decoder.decode_shots_bit_packed(bit_packed_detection_event_data=pack(events))
-                except UnexplainedShot as error:
-                    raise UnexplainedShot(done + error.shot) from None
+                except RefusedShot as error:
+                    raise type(error)(done + error.shot) from None
             yield unpack(flips, model.observables), appended
             done += len(events)
             progress.update(len(events))

@@ -9,7 +9,8 @@ import numpy as np
 import sinter
 from numpy.typing import NDArray
 
-from colour_ptas.decoder import Decoder
+from colour_ptas.decoder import Decoder, decode_with_gaps
+from colour_ptas.ladder.ladder import Question
 from colour_ptas.tools.cli import decoder_flags, decoding
 from colour_ptas.tools.cli.files import STANDARD_STREAM, check_not_an_input, input_name, read_model, replacing
 from colour_ptas.tools.cli.messages import naming
@@ -62,9 +63,8 @@ class _WritingGaps(sinter.CompiledDecoder):
     def decode_shots_bit_packed(
         self, *, bit_packed_detection_event_data: NDArray[np.uint8]
     ) -> NDArray[np.uint8]:
-        shots = bit_packed_detection_event_data
-        flips = self._decoder.decode_batch(shots, bit_packed_shots=True, bit_packed_predictions=True)
-        gaps = self._decoder.complementary_gap(shots, bit_packed_shots=True, exact=False)
+        question = Question.FLIPS | Question.GAP
+        flips, gaps = decode_with_gaps(self._decoder, bit_packed_detection_event_data, question)
         self._file.write("".join(f"{gap!r}\n" for gap in gaps.tolist()).encode())
         self._file.flush()
         return flips
