@@ -68,8 +68,8 @@ def test_a_long_memory_is_still_cut_into_segments(monkeypatch):
     counts = []
 
     def counted(*arguments):
-        counts.append(len(segments := cut_into_segments(*arguments)))
-        return segments
+        counts.append(len((cuts := cut_into_segments(*arguments))[0]))
+        return cuts
 
     monkeypatch.setattr(ensemble, "cut_into_segments", counted)
     circuit = noisy_circuit(5, 40, 0.002)

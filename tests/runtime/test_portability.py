@@ -36,9 +36,10 @@ noise = dict(after_clifford_depolarization=0.01, before_measure_flip_probability
 circuit = stim.Circuit.generated("color_code:memory_xyz", distance=5, rounds=3, **noise)
 model, rng = Model.from_dem(circuit.detector_error_model()), np.random.default_rng(0)
 errors = rng.random((21, model.num_mechanisms)) < 0.01
-shots, ensemble = errors.astype(int) @ model.checks.T % 2 == 1, Ensemble(model, ENSEMBLE)
+shots = np.packbits(errors.astype(int) @ model.checks.T % 2 == 1, 1, "little")
+ensemble = Ensemble(model, ENSEMBLE)
 for weights in (None, rng.uniform(0, 9, errors.shape)):
-    results += [chosen := ensemble.correct(shots, weights), ensemble.estimate_gap(shots, weights, chosen)]
+    results += [chosen := ensemble.correct(shots, weights), *ensemble.estimate_gap(shots, weights, chosen)]
 """
 STRIPS = """
 from colour_ptas.ladder.structure import Structure

@@ -60,3 +60,8 @@ def reweighted(model, weights):
 
 def sampled(circuit, shots, seed=0):
     return circuit.compile_detector_sampler(seed=seed).sample(shots, separate_observables=True)
+
+
+def as_rows(lists, model):
+    """Turn short lists of mechanisms into a row of bits for each shot."""
+    return (lists[:, :, None] == np.arange(model.num_mechanisms)).sum(axis=1) % 2 == 1

@@ -73,7 +73,7 @@ def split_into_parts(checks: scipy.sparse.csc_array, sector_of_row: NDArray[np.i
     _, first, part = np.unique(column_hashes(pieces), return_index=True, return_inverse=True)
     if (pieces != pieces[:, first[part]]).nnz:  # two hashes collide, so keep every piece apart
         first = part = np.arange(len(keys))
-    # Number parts by sector, and then by their first detector, so that those of one check lie close in memory.
+    # Number parts by sector and then by first detector, so that those of one check lie close in memory.
     first_rows = pieces.indices[pieces.indptr[first]]
     order = np.lexsort((first, first_rows, sector_of_row[first_rows]))
     owners = keys // count

@@ -13,7 +13,7 @@ ShotWeights = NDArray[np.float64] | None
 
 
 class RefusedShot(ValueError):
-    """A shot that cannot be decoded. Each caller renumbers it, so that the user sees its place in the batch."""
+    """A shot that cannot be decoded. Each caller renumbers it, so the user sees its place in the batch."""
 
     def __init__(self, shot: int) -> None:
         super().__init__(int(shot))

@@ -1,34 +1,22 @@
-"""Local search, merging and rivals keep the syndrome, and never add weight."""
+"""Merging and rivals keep the syndrome, and never add weight."""
 
 import numpy as np
 import pytest
-from colour_ptas.methods.search.local_search import new_neighbourhood, replace_pairs
 from hypothesis import given
 
 from colour_ptas.methods.search.merging import new_pieces, take_better_pieces
-from colour_ptas.methods.search.rivals import Corrections, new_merger, offer
-from colour_ptas.model.symptoms import column_hashes, symptom_table
+from colour_ptas.methods.search.rivals import Rivals, new_merger, offer
+from colour_ptas.model.symptoms import column_hashes
 from colour_ptas.model.tanner import tanner_graph
 from colour_ptas.runtime.jit import kernel
 
 from support import oracles
-from support.random_models import model_from, random_checks, random_weights, seeds
+from support.random_models import as_rows, model_from, random_checks, random_weights, seeds
 
 
 @kernel
-def search_locally(graph, table, work, weights, chosen):
-    replace_pairs(graph, table, work, weights, work.nothing, chosen)
-
-
-@kernel
-def offer_one(merger, weights, offered, known):
-    offer(merger, weights, offered, known, 0)
-
-
-def searched(checks, weights, start):
-    graph, chosen = tanner_graph(checks), np.array(start, dtype=bool)
-    search_locally(graph, symptom_table(checks, weights), new_neighbourhood(graph), weights, chosen)
-    return chosen
+def offer_one(merger, weights, offered, known, keeps_class):
+    offer(merger, weights, offered, known, 0, keeps_class)
 
 
 def corrections_of_one_syndrome(seed):
@@ -42,28 +30,6 @@ def corrections_of_one_syndrome(seed):
 
 
 @given(seeds)
-def test_local_search(seed):
-    model, starts = corrections_of_one_syndrome(seed)
-    found = np.array([searched(model.checks, model.weights, start) for start in starts])
-    assert not oracles.syndromes_of(model.checks, found ^ starts).any()
-    assert (found @ model.weights <= starts @ model.weights + 1e-12).all()
-
-
-@pytest.mark.parametrize(
-    ("checks", "weights", "expected"),
-    [
-        ([[1, 1]], [1, 1], []),
-        ([[1, 0, 1], [1, 1, 0], [0, 1, 1]], [1, 1, 1.9], [2]),
-        ([[1, 0, 1, 0], [1, 0, 0, 1], [0, 1, 1, 0], [0, 1, 0, 1]], [1, 1, 1, 0.9], [2, 3]),
-    ],
-)
-def test_a_pair_becomes_none_one_or_two(checks, weights, expected):
-    model = model_from(checks, weights)
-    found = searched(model.checks, model.weights, np.arange(len(weights)) < 2)
-    assert np.flatnonzero(found).tolist() == expected
-
-
-@given(seeds)
 def test_a_merger_is_no_heavier_than_either_correction(seed):
     model, sets = corrections_of_one_syndrome(seed)
     graph, merged, totals = tanner_graph(model.checks), sets[4:].copy(), np.empty(4)
@@ -73,19 +39,41 @@ def test_a_merger_is_no_heavier_than_either_correction(seed):
     assert (totals <= (sets @ model.weights).reshape(2, 4).min(axis=0) + 1e-12).all()
 
 
-@given(seeds)
-def test_the_rival_is_in_another_class_and_heavier_by_the_gap(seed):
-    model, sets = corrections_of_one_syndrome(seed)
+def offered_in_turn(model, sets, *, keeps_class=False):
+    """After each offer, yield the slots and the corrections in those that are filled."""
     merger = new_merger(tanner_graph(model.checks), column_hashes(model.flips))
-    known = Corrections.starting_from(np.zeros_like(sets[:1]), np.zeros(1, dtype=bool))
+    known = Rivals.empty(1, model.num_mechanisms)
+    for offered in sets:
+        offer_one(merger, model.weights, np.flatnonzero(offered).astype(np.uint32), known, keeps_class)
+        lists = np.where(np.arange(model.num_mechanisms) < known.sizes[0, :, None], known.columns[0], 99)
+        yield known, as_rows(lists[known.weights[0] < np.inf], model)
+
+
+@given(seeds)
+def test_the_two_slots_hold_light_corrections_of_two_classes(seed):
+    model, sets = corrections_of_one_syndrome(seed)
     weights, classes = sets @ model.weights, oracles.as_integers(oracles.syndromes_of(model.flips, sets))
-    for count, offered in enumerate(sets, 1):
-        offer_one(merger, model.weights, offered, known)
-        best = known.best[0] @ model.weights
-        assert not oracles.syndromes_of(model.checks, known.best ^ offered).any()
-        assert best <= weights[:count].min() + 1e-9
-        assert known.gap[0] < np.inf or len(set(classes[:count])) == 1
-        if known.gap[0] < np.inf:
-            assert not oracles.syndromes_of(model.checks, known.rival ^ offered).any()
-            assert oracles.syndromes_of(model.flips, known.rival ^ known.best).any()
-            assert known.rival[0] @ model.weights - best == pytest.approx(known.gap[0], abs=1e-9)
+    for count, (known, held) in enumerate(offered_in_turn(model, sets), 1):
+        assert not oracles.syndromes_of(model.checks, held ^ sets[0]).any()
+        assert held @ model.weights == pytest.approx(known.weights[0, : len(held)])
+        assert known.weights.min() <= weights[:count].min() + 1e-9
+        assert len(held) == 2 or len(set(classes[:count])) == 1
+        assert len(held) == 1 or oracles.syndromes_of(model.flips, held[:1] ^ held[1:]).any()
+
+
+@given(seeds)
+def test_a_correction_can_be_held_to_its_class(seed):
+    model, sets = corrections_of_one_syndrome(seed)
+    for _, held in offered_in_turn(model, sets, keeps_class=True):
+        assert not oracles.syndromes_of(model.flips, held ^ sets[0]).any()
+        assert (held @ model.weights <= sets[0] @ model.weights + 1e-9).all()
+
+
+@pytest.mark.parametrize(
+    ("weights", "offers", "winner"),
+    [([1, 1], [0, 1, 1], 1), ([1, 1], [1, 0, 0, 0, 1], 0), ([1, 1.01], [1, 1, 1, 0], 0)],
+)
+def test_votes_break_a_tie_and_nothing_else(weights, offers, winner):
+    model = model_from([[1, 1]], weights, [[0, 1]])
+    *_, (known, _) = offered_in_turn(model, np.eye(2, dtype=bool)[offers])
+    assert known.best(2).tolist() == [[winner]]

@@ -1,7 +1,7 @@
 import numpy as np
 from hypothesis import given
 
-from colour_ptas.methods.search.ordered_statistics import new_elimination, solve_from_ratios
+from colour_ptas.methods.search.ordered_statistics import solve_from_ratios
 from colour_ptas.model.tanner import tanner_graph
 
 from support import oracles
@@ -16,7 +16,7 @@ def test_ordered_statistics_changes_the_hard_decision_only_on_the_greedy_basis(s
     _, syndromes = oracles.sample_syndromes(checks, 0.4, 10, seed)
     hard, chosen = rng.random((2, 10, checks.shape[1])) < 0.3
     graph, log_ratios = tanner_graph(checks), np.where(hard, -certainty, certainty).astype(np.int16)
-    solve_from_ratios(graph, new_elimination(graph), np.ascontiguousarray(syndromes), log_ratios, chosen)
+    solve_from_ratios(graph, np.ascontiguousarray(syndromes), log_ratios, chosen)
     assert (oracles.syndromes_of(checks, chosen) == syndromes).all()
     # Under weights that double, the greedy basis holds the lightest solution.
     left = syndromes ^ oracles.syndromes_of(checks, hard)
@@ -32,7 +32,7 @@ def test_an_unexplained_syndrome_is_left_alone_and_spoils_no_other(seed):
     syndromes = rng.random((20, checks.shape[0])) < 0.4
     log_ratios = rng.integers(-2, 3, (20, checks.shape[1])).astype(np.int16)  # with ties
     chosen, graph = np.ones(log_ratios.shape, dtype=bool), tanner_graph(checks)
-    solve_from_ratios(graph, new_elimination(graph), syndromes, log_ratios, chosen)
+    solve_from_ratios(graph, syndromes, log_ratios, chosen)
     explained = oracles.brute_force_minimum(checks, np.ones(checks.shape[1]), syndromes) < np.inf
     assert (oracles.syndromes_of(checks, chosen) == syndromes)[explained].all()
     assert chosen[~explained].all()

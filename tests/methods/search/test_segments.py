@@ -8,10 +8,11 @@ from colour_ptas.methods.search import ensemble as ensemble_module
 from colour_ptas.methods.search.ensemble import Ensemble
 from colour_ptas.methods.search.segments import cut_into_segments
 from colour_ptas.model import Model
+from colour_ptas.model.shots import pack
 
 from support import oracles
 from support.ladders import dp_alone
-from support.random_models import noisy_circuit, sampled, seeds
+from support.random_models import as_rows, noisy_circuit, sampled, seeds
 
 
 def chain(length):
@@ -25,7 +26,7 @@ def test_every_short_run_of_a_chain_lies_in_a_segment_however_its_detectors_are_
     stride, overlap = rng.integers(1, 8, 2)
     length = rng.integers(2 * stride + overlap, 60)
     checks = chain(length)
-    segments = [set(each) for each in cut_into_segments(checks[rng.permutation(length)], stride, overlap)]
+    segments = [set(each) for each in cut_into_segments(checks[rng.permutation(length)], stride, overlap)[0]]
     assert max(map(len, segments)) <= 2 * stride + overlap
     for first in range(length - overlap):
         run = np.flatnonzero(checks[first : first + overlap + 1].sum(axis=0) == checks.sum(axis=0))
@@ -33,9 +34,9 @@ def test_every_short_run_of_a_chain_lies_in_a_segment_however_its_detectors_are_
 
 
 def test_a_short_or_disconnected_model_is_not_cut():
-    assert len(cut_into_segments(chain(15), 6, 3)) == 2
-    assert cut_into_segments(chain(14), 6, 3) == []
-    assert cut_into_segments(scipy.sparse.block_diag([chain(40), chain(40)], format="csc"), 6, 3) == []
+    assert len(cut_into_segments(chain(15), 6, 3)[0]) == 2
+    assert cut_into_segments(chain(14), 6, 3)[0] == []
+    assert cut_into_segments(scipy.sparse.block_diag([chain(40), chain(40)], format="csc"), 6, 3)[0] == []
 
 
 @pytest.fixture(scope="module")
@@ -51,27 +52,32 @@ def test_a_long_circuit_gets_nearly_its_minimum_in_any_batch(long_memory, reweig
     if reweighted:
         weights *= np.random.default_rng(0).uniform(0.5, 1.5, weights.shape)
     ensemble, own = Ensemble(model, ENSEMBLE), weights if reweighted else None
-    chosen, lightest = ensemble.correct(syndromes, own), dp_alone(model).solve(syndromes, own).chosen
+
+    def solve(shots):
+        rows = None if own is None else own[shots]
+        return as_rows(ensemble.lighten(rows, ensemble.correct(pack(syndromes[shots]), rows)), model)
+
+    chosen, lightest = solve(slice(None)), dp_alone(model).solve(syndromes, own).chosen
     assert (oracles.syndromes_of(model.checks, chosen) == syndromes).all()
     assert weights[chosen].sum() <= 1.002 * weights[lightest].sum()
     some = [7, 3, 20]
-    assert (ensemble.correct(syndromes[some], own[some] if reweighted else None) == chosen[some]).all()
+    assert (solve(some) == chosen[some]).all()
 
 
 def test_work_on_a_shot_grows_linearly_with_its_rounds(monkeypatch):
     run_members, work = ensemble_module.run_members, []
 
-    def counted(structure, scratch, merger, priors, settings, syndromes, shots, *rest):
-        work.append(settings.members * syndromes[shots].size)
-        run_members(structure, scratch, merger, priors, settings, syndromes, shots, *rest)
+    def counted(graphs, scratch, merger, priors, run, packed, start, known, *rest):
+        run_members(graphs, scratch, merger, priors, run, packed, start, known, *rest)
+        work.append(known.votes.sum() * len(graphs.region_of_row))
 
     def members_per_detector(rounds):
         circuit = noisy_circuit(5, rounds, 0.0005)
         ensemble = Ensemble(Model.from_dem(circuit.detector_error_model()), ENSEMBLE)
         syndromes = sampled(circuit, 60)[0]
-        ensemble.correct(syndromes[:0], None)  # finds the distance, once
+        ensemble.correct(pack(syndromes[:0]), None)  # finds the distance, once
         work.clear()
-        ensemble.correct(syndromes, None)
+        ensemble.correct(pack(syndromes), None)
         return sum(work) / syndromes.size
 
     monkeypatch.setattr(ensemble_module, "run_members", counted)

@@ -1,8 +1,8 @@
 """An ensemble of belief propagation with ordered statistics, merged by weight. It proves nothing.
 
 A shot gets one member (see `members`), and more while it is in doubt: if ordered statistics had to look far
-beside the code's distance, and above all if another logical class comes close. On a long model, one member gives a start, and the others run on each doubtful segment in turn, so
-that a doubt costs effort only where it is.
+beside the code's distance, and above all if another logical class comes close. On a long model, one member
+gives a start, and the others run on each doubtful segment in turn, so that a doubt costs effort only there.
 
 Tesseract's BP-OSD branch also splits the sectors and puts shots in lanes, and Vibe (arXiv 2508.15743) is an
 ensemble of serial min-sum decoders.
@@ -194,7 +194,7 @@ class Ensemble:
 
     @functools.cached_property
     def _pieces(self) -> tuple[_Segment, list[_Segment]]:
-        """The whole model and its segments. These overlap by a light logical, so the distance must be known."""
+        """The whole model and its segments. These overlap by a logical operator, so they need the distance."""
         model, effort = self._model, self._effort
         cuts, regions = list[NDArray[np.intp]](), np.zeros(model.num_detectors, dtype=np.intp)
         if 0 < self._distance < model.num_detectors:
@@ -234,17 +234,19 @@ class Ensemble:
 
 
 def _sectors_in_turn(model: Model) -> tuple[NDArray[np.int32], NDArray[np.bool_]]:
-    """Return each row's sector, and whether that is *logical*: whether an error within it flips an observable.
+    """Return each row's sector, and whether that is *logical*: some error within it flips an observable.
 
     Logical sectors take their turns last, when most is known of the others.
     """
     sectors, is_logical = find_sectors(model), np.zeros(model.num_detectors, dtype=bool)
     checks = model.checks[:, np.diff(model.flips.indptr) * np.diff(model.checks.indptr) > 0]
-    lowest, highest = (each.reduceat(sectors[checks.indices], checks.indptr[:-1]) for each in (np.minimum, np.maximum))
+    lowest, highest = (
+        each.reduceat(sectors[checks.indices], checks.indptr[:-1]) for each in (np.minimum, np.maximum)
+    )
     is_logical[lowest[lowest == highest]] = True
     if not is_logical.any():
         return sectors, ~is_logical
-    # A detector on a boundary can pass for a sector of its own, as a herald does. No herald flips an observable.
+    # A detector on a boundary can pass for a sector, as a herald does. But no herald flips an observable.
     sizes = np.bincount(sectors, minlength=len(sectors)) * is_logical
     sectors[sizes[sectors] == 1] = sizes.argmax()
     return (sectors + len(sectors) * is_logical[sectors]).astype(np.int32), is_logical[sectors]

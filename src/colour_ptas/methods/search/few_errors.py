@@ -119,9 +119,9 @@ def _has_rival_parts(
             continue
         for error in held:
             for part in model.parts_of_error[error]:
-                if part < len(model.part_weights):
-                    if sectors[graph.column_rows[graph.column_starts[part]]] == sectors[first]:
-                        its_class ^= model.parts.classes[part]
+                is_part = part < len(model.part_weights)
+                if is_part and sectors[graph.column_rows[graph.column_starts[part]]] == sectors[first]:
+                    its_class ^= model.parts.classes[part]
         if _search(
             model.parts, model.part_weights, limit, True, its_class, own_defects[:count], marks, found
         ):
@@ -163,16 +163,16 @@ def _search(
             second = np.int64(seconds[index]) if left else -1
             last = rest ^ table.hashes[second] if left else rest
             third = np.int64(look_up(table, last)) if last else -1
-            if (last and third < 0) or first == second or first == third or second == third >= 0:
+            if (last and third < 0) or (first == second) | (first == third) or second == third >= 0:
                 continue
             chosen, weight, its_class = (np.int64(first), second, third), 0.0, np.uint64(0)
             for column in chosen:
                 if column >= 0:
                     weight, its_class = weight + weights[column], its_class ^ columns.classes[column]
-            if weight < limit and not (avoids and its_class == avoided_class):
-                if _explain(graph, chosen, defects, marks[1]):
-                    limit, size = weight, 1 + (second >= 0) + (third >= 0)
-                    out[0], out[1], out[2] = chosen
+            is_better = weight < limit and not (avoids and its_class == avoided_class)
+            if is_better and _explain(graph, chosen, defects, marks[1]):
+                limit, size = weight, 1 + (second >= 0) + (third >= 0)
+                out[0], out[1], out[2] = chosen
     for row in defects:
         is_on[row] = False
     return size

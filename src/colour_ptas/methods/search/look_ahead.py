@@ -29,7 +29,7 @@ _PARTS, _ROWS, _LAST_DEFECT, _END = range(4)
 
 
 class Cluster(NamedTuple):
-    """Scratch space for one cluster. Its rows are numbered as its parts meet them, and a pivot takes its row's number.
+    """Scratch space for one cluster. Rows are numbered as parts meet them. A pivot takes its row's number.
 
     Attributes:
         number_of_row: That number.
@@ -240,7 +240,7 @@ def _group(
 def _reduce(
     graph: TannerGraph, cluster: Cluster, parts: NDArray[np.uint32], sizes: NDArray[np.int32], factor: int
 ) -> tuple[int, int, int]:
-    """Return a cluster's prefix, or 0 if it fails, and the lengths of ``cluster.parts`` and ``cluster.cycles``."""
+    """Return a cluster's prefix, or 0 if it fails, and the lengths of its ``parts`` and ``cycles``."""
     rows = np.int64(sizes[_ROWS])
     if rows > _MAX_CLUSTER_ROWS:
         return 0, 0, 0

@@ -250,7 +250,7 @@ def _correct(
     lane: int,
     defects: NDArray[np.uint32],
 ) -> tuple[int, int]:
-    """Write a lane's correction to ``work.found``, at row ``own`` of the priors. Return a status and its size."""
+    """Write a lane's correction to ``work.found``, at row ``own`` of the priors. Return a status and size."""
     graph, beliefs, search = model.parts, work.beliefs, work.search
     status, count = solve_parts(
         graph.checks, model.region_of_row, beliefs, search, elimination, member.look_ahead, lane, defects

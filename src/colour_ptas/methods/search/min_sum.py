@@ -121,7 +121,7 @@ class Beliefs(NamedTuple):
 
 
 def new_beliefs(graph: PartGraph, steps: NDArray[np.int16]) -> Beliefs:
-    """``steps`` has the errors' weights. If it has one row, they are set. Otherwise each lane needs its own."""
+    """``steps`` has the errors' weights. With several rows, the caller must set each lane's weights."""
     is_shared, rows, parts = len(steps) == 1, len(graph.sector_rows), len(graph.link_starts)
     sizes = MOST_STEPS + 1 if is_shared else steps.shape[1], rows, NOISE_PERIOD, *[parts] * 5
     weights, *lanes = (new_lanes(size, np.int8) for size in (*sizes, len(graph.checks.row_columns)))

@@ -82,7 +82,7 @@ def join_parts(
         for place in range(MAX_PARTS):
             part = graph.of_error[work.errors[join], place]
             work.savings[join] += work.alone_weights[part] if is_chosen[part] else -np.inf
-    # An error that saves more than any other on its parts would be taken by a greedy search, so none is sorted.
+    # A greedy search would take any error that saves more than all others on its parts, so no sort is needed.
     while joins:
         joins = _keep_possible(graph, work, joins)
         for join in range(joins):
@@ -104,7 +104,7 @@ def join_parts(
 
 @helper
 def _keep_possible(graph: PartGraph, work: Pairing, joins: int) -> int:
-    """Keep the errors that save weight and whose parts are all still chosen, and note each part's favourite."""
+    """Keep the errors that save weight and whose parts are all still chosen. Note each part's favourite."""
     kept = 0
     for join in range(joins):
         is_possible = work.savings[join] > 0

@@ -1,4 +1,4 @@
-"""Each shot's lightest corrections in two logical classes, as short lists, and how a new one improves them."""
+"""Each shot's lightest corrections in two logical classes, as short lists that new corrections improve."""
 
 from typing import NamedTuple
 
