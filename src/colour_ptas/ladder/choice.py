@@ -79,7 +79,8 @@ class Ladders:
                 if Question.TIES_DISCARDED not in question:
                     finders.append(class_rungs.Ties(gap.solver, _tie_judge(structure, gap.solver)))
                 return dataclasses.replace(self[Question.FLIPS], finders=finders, surveys=[gap])
-        ladder = self[Question.FLIPS if solver else Question.CORRECTION]
+        # The ensemble's gap starts from a correction, which other finders give only when asked.
+        ladder = self[Question.FLIPS if solver or self._decoding.keeps_lists else Question.CORRECTION]
         return dataclasses.replace(ladder, surveys=[*ladder.surveys, gap], weight_solver=solver)
 
 

@@ -89,10 +89,10 @@ SMALL_WINDOW_RADIUS, MAX_SMALL_WINDOW_ADDITIONS = 3, 2**15
 MAX_LOSS_APART = 0.02
 
 ENSEMBLE = Effort(
-    member=Member(rounds=5, noise=7, candidates=18, look_ahead=3),
+    member=Member(rounds=5, noise=7, candidates=18, neighbours=30, look_ahead=3),
     for_class=Stopping(least=1, most=128, scale=8.0),
     for_weight=Stopping(least=8, most=64, scale=16.0),
-    for_gap=32,
+    for_gap=Stopping(least=6, most=64, scale=1.0, widest_gap=2.0),
     segment_overlap=0.75,
     segment_stride=1.5,
 )

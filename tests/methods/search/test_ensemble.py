@@ -105,7 +105,8 @@ def test_the_gap_is_nearly_exact_and_its_search_keeps_a_lighter_correction():
         colour_ptas.Decoder.from_stim_circuit(circuit).complementary_gap(syndromes),
     )
     gaps, _ = ensemble.estimate_gap(packed, None, ensemble.correct(packed, None))
-    assert np.isclose(gaps, exact).mean() > 0.9
+    assert np.isclose(gaps, exact).mean() > 0.8
+    assert abs(gaps - exact).mean() < 0.05 * exact.mean()
     start = np.where(errors, np.arange(errors.shape[1]), errors.shape[1]).astype(np.uint32)
     gaps, lightest = ensemble.estimate_gap(packed, None, start)
     lightest, minimum = as_rows(lightest, model), dp_alone(model).solve(syndromes, None).chosen

@@ -16,8 +16,9 @@ LANE = 5
 
 @kernel
 def solve_lane(graph, regions, beliefs, work, limit, factor, defects):
+    elimination = new_elimination(graph, 2**22 if len(regions) > 100 else 100)
     list_candidates(beliefs, work, limit, LANE + 1)
-    return solve_parts(graph, regions, beliefs, work, new_elimination(graph, 10**5), factor, LANE, defects)
+    return solve_parts(graph, regions, beliefs, work, elimination, factor, limit + 10, LANE, defects)
 
 
 class Parts:
@@ -66,7 +67,9 @@ def test_clusters_of_any_size_and_too_few_candidates_still_explain_the_syndrome(
     parts, rng = Parts(colour_code(distance).checks), np.random.default_rng(0)
     errors, syndromes = oracles.sample_syndromes(parts.checks, 0.05, 3, 0)
     for error, syndrome in zip(errors, syndromes, strict=True):
-        means = rng.integers(-5, 40, len(error)) - 15 * error
-        found = [parts.solve(syndrome, means, 20, limit=limit, factor=factor)[1] for factor in (1, 3)]
-        assert (oracles.syndromes_of(parts.checks, np.array(found)) == syndrome).all()
-        assert found[1].sum() <= found[0].sum() + 10 < 2 * error.sum() + 30
+        means = rng.integers(-5, 40, len(error)) - 30 * error
+        for factor in (1, 3):
+            status, found, _ = parts.solve(syndrome, means, 20, limit=limit, factor=factor)
+            assert status == SOLVED
+            assert (oracles.syndromes_of(parts.checks, found[None]) == syndrome).all()
+            assert found.sum() < 2 * error.sum()

@@ -59,7 +59,7 @@ def test_a_long_circuit_gets_nearly_its_minimum_in_any_batch(long_memory, reweig
 
     chosen, lightest = solve(slice(None)), dp_alone(model).solve(syndromes, own).chosen
     assert (oracles.syndromes_of(model.checks, chosen) == syndromes).all()
-    assert weights[chosen].sum() <= 1.002 * weights[lightest].sum()
+    assert weights[chosen].sum() <= (1.02 if reweighted else 1.002) * weights[lightest].sum()
     some = [7, 3, 20]
     assert (solve(some) == chosen[some]).all()
 

@@ -18,7 +18,6 @@ from numpy.typing import NDArray
 from colour_ptas.methods.search.few_errors import FewErrors, few_errors, offer_few_errors
 from colour_ptas.methods.search.look_ahead import new_part_search
 from colour_ptas.methods.search.members import (
-    WIDEST_GAP,
     Member,
     MemberGraphs,
     Priors,
@@ -59,7 +58,7 @@ class Effort(NamedTuple):
     Attributes:
         member: How each member runs.
         for_class: How many members choose a shot's class.
-        for_weight: How many more lighten its correction within that class, if the correction is wanted.
+        for_weight: How many more lighten its correction, if that or the gap is wanted.
         for_gap: How many more seek a correction with one observable flipped.
         segment_overlap: The layers of detectors that segments share, for each typical weight of the distance.
         segment_stride: How far apart segments start, in overlaps.
@@ -68,7 +67,7 @@ class Effort(NamedTuple):
     member: Member
     for_class: Stopping
     for_weight: Stopping
-    for_gap: int
+    for_gap: Stopping
     segment_overlap: float
     segment_stride: float
 
@@ -113,7 +112,8 @@ class Ensemble:
         DenseShot.raise_first((outcome.refusals == TOO_DENSE) & np.isinf(outcome.known.weights).all(axis=1))
         chosen = outcome.known.best(self._model.num_mechanisms)
         for segment, prefixes in zip(segments, outcome.prefixes.T, strict=False):
-            if len(shots := np.flatnonzero(run.stopping.scale * prefixes > run.distance * WIDEST_GAP)):
+            members = run.stopping.scale * prefixes / run.distance / (run.stopping.widest_gap * run.distance)
+            if len(shots := np.flatnonzero(members > 1)):
                 chosen = self._improve(segment, priors, run._replace(done=1), chosen, shots, prefixes[shots])
         return chosen
 
@@ -129,14 +129,21 @@ class Ensemble:
     def estimate_gap(
         self, packed: NDArray[np.uint8], weights: ShotWeights, chosen: ErrorLists
     ) -> tuple[NDArray[np.float64], ErrorLists]:
-        """Run members with each observable in turn as a detector that has the other value than in ``chosen``.
+        """Run more members, and then others with each observable as a detector of the other value.
 
+        The first kind are likelier to find a close rival, and the second kind are sure to find some rival.
         Returns by how much the best correction found in another class outweighs the best in ``chosen``'s, or
         0 if it is lighter. The lightest correction of all comes second.
         """
         if not self._model.num_observables:
             return np.full(len(packed), np.inf), chosen
-        known = self._force_observables(packed, self._priors_of(weights), chosen, self._effort.for_gap)
+        effort, priors = self._effort, self._priors_of(weights)
+        outcome = _Outcome.empty(len(packed), self._model.num_detectors, chosen)
+        run = Run(effort.member, effort.for_weight, self._distance or _ASSUMED_DISTANCE)
+        whole = self._pieces[0].graphs
+        whole = whole._replace(region_of_row=np.minimum(whole.region_of_row, 0))
+        _run(whole, new_merger(self._graph, self._classes), priors, run, packed, chosen, outcome)
+        known = self._force_observables(packed, priors, chosen, effort.for_gap, outcome)
         own_class = np.bitwise_xor.reduce(np.append(self._classes, np.uint64(0))[chosen], axis=1)
         known.votes[:] = known.classes == own_class[:, None]  # A tie leaves the class as it was.
         is_kept = known.classes[np.arange(len(packed)), known.leaders()] == own_class
@@ -144,18 +151,20 @@ class Ensemble:
         return gaps, known.best(self._model.num_mechanisms)
 
     def _force_observables(
-        self, packed: NDArray[np.uint8], priors: Priors, chosen: ErrorLists, members: int
+        self,
+        packed: NDArray[np.uint8],
+        priors: Priors,
+        chosen: ErrorLists,
+        stopping: Stopping,
+        outcome: _Outcome,
     ) -> Rivals:
-        model, run = self._model, Run(self._effort.member, Stopping(members, members), _ASSUMED_DISTANCE)
+        model, run = self._model, Run(self._effort.member, stopping, _ASSUMED_DISTANCE)
         syndromes, flips = unpack(packed, model.num_detectors), listed_parities(chosen, model.flips)
-        outcome, merger = (
-            _Outcome.empty(len(packed), model.num_detectors, chosen),
-            new_merger(self._graph, self._classes),
-        )
+        merger = new_merger(self._graph, self._classes)
         for observable, graphs in enumerate(self._forced_graphs):
             forced = pack(np.column_stack([syndromes, ~flips[:, observable]]))
-            outcome.refusals[:], start = 0, _NO_START if observable else chosen
-            _run(graphs, merger, priors, run, forced, start, outcome)
+            outcome.refusals[:], outcome.prefixes[:] = 0, 0
+            _run(graphs, merger, priors, run, forced, _NO_START, outcome)
         return outcome.known
 
     def _improve(
@@ -187,14 +196,15 @@ class Ensemble:
             return 0.0
         nothing = pack(np.zeros((1, self._model.num_detectors), dtype=bool))
         no_errors = np.zeros((1, 0), dtype=np.uint32)
-        lightest = self._force_observables(
-            nothing, self._priors, no_errors, self._effort.for_class.most
-        ).weights.max()
+        members = Stopping(self._effort.for_class.most, self._effort.for_class.most)
+        outcome = _Outcome.empty(1, self._model.num_detectors)
+        outcome.known.weights[0, 0] = 0  # No error at all is the correction in the trivial class.
+        lightest = self._force_observables(nothing, self._priors, no_errors, members, outcome).weights.max()
         return max(float(lightest) / float(self._priors.typical_weight[0]), 1.0) if lightest < np.inf else 0.0
 
     @functools.cached_property
     def _pieces(self) -> tuple[_Segment, list[_Segment]]:
-        """The whole model and its segments. These overlap by a logical operator, so they need the distance."""
+        """The whole model and its segments. These overlap by a logical operator, so need the distance."""
         model, effort = self._model, self._effort
         cuts, regions = list[NDArray[np.intp]](), np.zeros(model.num_detectors, dtype=np.intp)
         if 0 < self._distance < model.num_detectors:
@@ -226,7 +236,7 @@ class Ensemble:
             ).argmax()
             both = scipy.sparse.vstack([checks, flips], format="csc")
             parts = part_graph(both, np.append(self._sector_of_row, sector).astype(np.int32))
-            graphs.append(MemberGraphs(tanner_graph(both), parts, np.full(both.shape[0], -1, dtype=np.int32)))
+            graphs.append(MemberGraphs(tanner_graph(both), parts, np.zeros(both.shape[0], dtype=np.int32)))
         return graphs
 
     def _priors_of(self, weights: ShotWeights) -> Priors:

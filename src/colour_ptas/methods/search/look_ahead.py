@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from colour_ptas.methods.search.merging import Connections, label_connected, new_connections
 from colour_ptas.methods.search.min_sum import LANES, NOISE_PERIOD, Beliefs
 from colour_ptas.methods.search.ordered_statistics import SOLVED, Elimination, solve_one
-from colour_ptas.model.tanner import TannerGraph, entries_of, list_differences
+from colour_ptas.model.tanner import TannerGraph, columns_of, entries_of, list_differences, rows_of
 from colour_ptas.runtime.byte_lanes import get, lanes_below
 from colour_ptas.runtime.jit import helper, view
 from colour_ptas.runtime.lanes import leading_zeros, lowest_one, short_loop
@@ -145,6 +145,7 @@ def solve_parts(
     work: PartSearch,
     elimination: Elimination,
     factor: int,
+    wider_limit: int,
     lane: int,
     defects: NDArray[np.uint32],
 ) -> tuple[int, int]:
@@ -182,8 +183,13 @@ def solve_parts(
         status = solve_one(graph, elimination, work.is_defect, work.ratios, work.found)
         if status != SOLVED:
             break
-        for index in range(0 if is_last else kept):
-            work.found[work.ordered[index]] = True
+        if not is_last:
+            for part in work.grouped[: list_differences(work.found, work.nothing, work.grouped)]:
+                for row in rows_of(graph, part):
+                    for other in columns_of(graph, row):
+                        work.found[other] |= work.ratios[other] < wider_limit
+            for part in work.ordered[:kept]:
+                work.found[part] = True
         count = list_differences(work.found, work.nothing, work.grouped)
         candidates = work.grouped[:count]
     if left and status == SOLVED:  # A cluster is too large, so its solution is taken as it is.

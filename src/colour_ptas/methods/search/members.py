@@ -41,8 +41,8 @@ from colour_ptas.runtime.jit import helper, kernel
 _TYPICAL_STEPS = 26
 _HEAVIEST, _RULED_OUT = 30_000, 2**15 - 1
 _LARGEST_STAGE = 32
-# A gap counts as this much wider than it is, and as no wider than this if it is wider or unknown.
-_NARROWEST_GAP, WIDEST_GAP = 0.15, 3.0
+# A gap counts as this many typical weights wider than it is, so that a tie does not ask for endless members.
+_NARROWEST_GAP = 0.15
 
 
 class Priors(NamedTuple):
@@ -97,12 +97,14 @@ class Member(NamedTuple):
         rounds: The rounds of min-sum.
         noise: Each part's prior gets the difference of two random numbers of steps, below this.
         candidates: A part is a candidate for ordered statistics if its belief is below so many steps.
+        neighbours: Where those are not enough, this is the limit for the parts beside them.
         look_ahead: A cluster of candidates is reduced to this many times its prefix.
     """
 
     rounds: int
     noise: int
     candidates: int
+    neighbours: int
     look_ahead: int
 
 
@@ -110,12 +112,14 @@ class Stopping(NamedTuple):
     """A shot gets ``scale * prefix / gap`` members, but at least ``least`` and at most ``most``.
 
     The prefix is the members' mean of their longest one (see `look_ahead`), over the code's distance. The gap
-    is how much heavier the best correction in another class is, in typical weights.
+    is how much heavier the best correction in another class is, in typical weights. It counts as no more than
+    the share ``widest_gap`` of the distance, also while no other class has been found.
     """
 
     least: int
     most: int
     scale: float = 0.0
+    widest_gap: float = 0.7
 
 
 class Run(NamedTuple):
@@ -223,8 +227,8 @@ def _keep_doubtful(
         if not is_doubtful and done < stopping.most:
             typical = priors.typical_weight[shot if len(priors.weights) > 1 else 0]
             gap = abs(known.weights[shot, 0] - known.weights[shot, 1]) / typical
-            prefix = prefixes[shot, 0] / done / run.distance
-            is_doubtful = done * min(gap + _NARROWEST_GAP, WIDEST_GAP) < stopping.scale * prefix
+            gap = min(gap + _NARROWEST_GAP, stopping.widest_gap * run.distance)
+            is_doubtful = done * gap < stopping.scale * prefixes[shot, 0] / done / run.distance
         shots[kept] = shot
         kept += is_doubtful and refusals[shot] == SOLVED
     return kept
@@ -253,7 +257,15 @@ def _correct(
     """Write a lane's correction to ``work.found``, at row ``own`` of the priors. Return a status and size."""
     graph, beliefs, search = model.parts, work.beliefs, work.search
     status, count = solve_parts(
-        graph.checks, model.region_of_row, beliefs, search, elimination, member.look_ahead, lane, defects
+        graph.checks,
+        model.region_of_row,
+        beliefs,
+        search,
+        elimination,
+        member.look_ahead,
+        member.neighbours,
+        lane,
+        defects,
     )
     too_heavy = priors.typical_weight[own] * (MOST_STEPS / _TYPICAL_STEPS)
     parts, weights = search.chosen[:count], priors.weights[own]
