@@ -1,7 +1,7 @@
-"""Memories with noisy gates or measurements: speed beside Chromobius, failures beside Tesseract, light errors.
+"""Noisy gates or measurements: speed beside Chromobius, failures beside Tesseract, and light errors.
 
-A point is NOISE,D,P or NOISE,D,P,ROUNDS, where the noise is si1000, uniform or phenomenological. It may also be
-a file that holds a stim circuit. Times are those of sinter's decoders on one core, in batches of 1,024.
+A point is NOISE,D,P or NOISE,D,P,ROUNDS, where the noise is si1000, uniform or phenomenological. It may
+also be a stim circuit's file. Times are those of sinter's decoders on one core, in batches of 1,024.
 """
 
 import argparse
@@ -22,7 +22,7 @@ from colour_ptas.model import Model
 sys.path.append(str(harness.RESULTS.parents[1] / "tests"))
 from support.chains import avoidable_failures, random_chains
 
-# The rate of Tesseract's best published setting, and its count of failures. docs/benchmarks.md has the source.
+# The rate of Tesseract's best published setting, and its failures. docs/benchmarks.md gives the source.
 PUBLISHED = {
     "si1000,7,0.001": (2.64e-4, 2102),
     "si1000,11,0.001": (6.03e-6, math.inf),  # Their error is left out, since ours is far larger.

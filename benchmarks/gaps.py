@@ -1,13 +1,11 @@
 """What the estimated complementary gap is worth: in post-selection, and beside the exact gap.
 
-    python benchmarks/gaps.py [CIRCUIT]
-
-With a circuit, it discards the shots of smallest gap and counts the failures among the rest. Equal gaps go in
-the order of sampling. It always plots the estimate against the exact gap, on a model that the DP can solve.
+It discards the shots of smallest gap from a superdense memory, and counts the failures among the rest. Equal
+gaps go in the order of sampling. It then plots the estimate against the exact gap, on a small model.
 """
 
 import argparse
-import pathlib
+import time
 
 import harness
 import numpy as np
@@ -18,24 +16,25 @@ import colour_ptas
 from colour_ptas.decoder import model_of
 from colour_ptas.ladder.schedule import ENSEMBLE
 from colour_ptas.methods.search.ensemble import Ensemble
-from colour_ptas.tools.cli.files import error_model, parse, read_stim_text
+from colour_ptas.model.shots import pack
 
 DISCARDED_PERCENT = (0, 1, 2, 5, 10)
 DISTANCE, ROUNDS, P, PLOTTED_SHOTS = 3, 3, 0.005, 2000
 
 
-def postselect(path, shots):
-    circuit = parse(stim.Circuit, read_stim_text(path), path)
-    decoder = colour_ptas.Decoder.from_detector_error_model(error_model(circuit, path))
-    sampler = circuit.compile_detector_sampler(seed=1)
-    events, flips = sampler.sample(shots, separate_observables=True, bit_packed=True)
-    predicted = decoder.decode_batch(events, bit_packed_shots=True, bit_packed_predictions=True)
-    gaps = decoder.complementary_gap(events, bit_packed_shots=True, exact=False)
+def postselect(shots):
+    circuit = colour_ptas.superdense_circuit(7, 0.002)
+    decoder = colour_ptas.Decoder.from_stim_circuit(circuit)
+    events, flips = circuit.compile_detector_sampler(seed=1).sample(shots, separate_observables=True)
+    predicted = decoder.decode_batch(events)
+    decoder.complementary_gap(events[:16], exact=False)
+    start = time.perf_counter()
+    gaps = decoder.complementary_gap(events, exact=False)
+    print(f"A gap takes {1e6 * (time.perf_counter() - start) / shots:.0f} microseconds.")
     failed = (predicted != flips).any(axis=1)[np.argsort(gaps, kind="stable")]
     for percent in DISCARDED_PERCENT:
         kept = failed[shots * percent // 100 :]
         yield {
-            "circuit": path.stem,
             "discarded_percent": percent,
             "shots_kept": len(kept),
             "failures": int(kept.sum()),
@@ -57,8 +56,8 @@ def exact_and_estimated():
     events = circuit.compile_detector_sampler(seed=1).sample(PLOTTED_SHOTS)
     events = events[events.any(axis=1)]  # empty shots would count one easy case many times
     # The decoder would choose the DP, so call the ensemble itself.
-    ensemble = Ensemble(model_of(decoder), ENSEMBLE)
-    estimated = ensemble.estimate_gap(events, None, ensemble.correct(events, None))
+    ensemble, packed = Ensemble(model_of(decoder), ENSEMBLE), pack(events)
+    estimated, _ = ensemble.estimate_gap(packed, None, ensemble.correct(packed, None))
     return decoder.complementary_gap(events), estimated
 
 
@@ -81,17 +80,8 @@ def plot(exact, estimated):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("circuit", type=pathlib.Path, nargs="?")
-    parser.add_argument("--shots", type=int, default=20_000, help="of the circuit (default: 20000)")
-    parser.add_argument("--name", default="gaps", help="write results/NAME.csv (default: gaps)")
-    args = parser.parse_args()
-    if args.shots < 100:
-        parser.error("--shots must be at least 100, so that 1% is a whole shot.")
-    if args.circuit:
-        try:
-            harness.save(args.name, postselect(args.circuit, args.shots))
-        except (OSError, ValueError) as error:
-            parser.error(str(error))
+    parser.add_argument("--shots", type=int, default=100_000, help="to discard from (default: 100000)")
+    harness.save("gaps", postselect(parser.parse_args().shots))
     plot(*exact_and_estimated())
 
 

@@ -95,14 +95,22 @@ END
 
 # Chromobius crosses at a lower p, so each decoder has its own range.
 run_phenomenological() {
-    local grid=(--noise phenomenological --distances 5 7 9 --max_errors 2000)
-    local ours=("${grid[@]}" --decoders ptas --probabilities 0.024 0.026 0.028 0.030 0.032 0.036 0.040)
-    sweep "${ours[@]}" --distances 5 --max_shots 2e4
-    sweep "${ours[@]}" --distances 7 --max_shots 1e4
-    sweep "${ours[@]}" --distances 9 --max_shots 4000
-    sweep "${grid[@]}" --decoders chromobius --max_shots 2e4 \
-        --probabilities 0.022 0.024 0.026 0.028 0.030 0.032 0.036
-    report 0.028
+    local grid=(--noise phenomenological --max_errors 1e9)
+    local ours=("${grid[@]}" --decoders ptas --probabilities 0.029 0.0305 0.032 0.0335 0.035)
+    sweep "${ours[@]}" --distances 9 --max_shots 1e4
+    sweep "${ours[@]}" --distances 13 --max_shots 4000
+    sweep "${ours[@]}" --distances 17 --max_shots 1500
+    sweep "${ours[@]}" --distances 21 --max_shots 600
+    sweep "${grid[@]}" --decoders chromobius --distances 9 13 17 21 --max_shots 4000 \
+        --probabilities 0.022 0.0235 0.025 0.0265 0.028
+    report 0.029
+}
+
+run_si1000() {
+    local grid=(--noise si1000 --distances 7 9 11 13 --max_errors 400 --max_shots 2e4)
+    sweep "${grid[@]}" --decoders ptas --probabilities 0.0027 0.003 0.0033 0.0036 0.0039
+    sweep "${grid[@]}" --decoders chromobius --probabilities 0.0016 0.0018 0.002 0.0022 0.0024 0.0027
+    report 0.0027
 }
 
 run_rare() {
@@ -141,7 +149,7 @@ run_readme() {
     colour-ptas report "$csv" --out docs/pictures/comparison.png >/dev/null
 }
 
-all=(bitflip depolarising ties large strips erasure phenomenological rare lambda worst readme)
+all=(bitflip depolarising ties large strips erasure phenomenological si1000 rare lambda worst readme)
 blocks=()
 while [[ $# -gt 0 && $1 != -* ]]; do
     if ! declare -F "run_$1" >/dev/null; then

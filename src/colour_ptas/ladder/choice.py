@@ -160,7 +160,10 @@ def ladder_past_the_dp(structure: Structure, options: Options, reason: str = "")
         cold = rungs.ColdStrips(strips, lightest_logical(model, lattice) if lattice else 0)
         finders += [rungs.NoCloseRival(strips), cold, class_rungs.Ties(strips, strips)]
     elif windows:
-        finders += [Windows(covers, windows.cheap, finds=True), rungs.BeliefEnsemble()]
+        first = _sizes_before_ensemble(structure, windows)
+        finders += [Windows(covers, first, finds=True), rungs.BeliefEnsemble(in_doubt=True)]
+        if first != windows.cheap:
+            cheap.append(Windows(covers, windows.cheap, finds=options.strict))
     else:
         finders.append(rungs.EnsembleIfRuledOut() if sectors else rungs.BeliefEnsemble())
     if lattice:
@@ -285,6 +288,15 @@ def _window_sizes(structure: Structure, *, at_any_cost: bool = False) -> schedul
                 return windows
             fitting = windows
     return fitting if at_any_cost else None
+
+
+def _sizes_before_ensemble(
+    structure: Structure, windows: schedule.WindowSizes
+) -> tuple[schedule.WindowSize, ...]:
+    """Windows grow quickly in three dimensions, so the ensemble then goes before the larger ones."""
+    most = schedule.MAX_ADDITIONS_BEFORE_ENSEMBLE * structure.model.num_mechanisms
+    covers = ((size, structure.covers.cover(size)) for size in windows.cheap)
+    return tuple(size for size, cover in covers if cover and cover.additions <= most)
 
 
 def _likelihood_solver(structure: Structure, options: Options, *, exact: bool) -> ClassSolver:

@@ -183,9 +183,14 @@ class BothSectors(Rung):
 
 
 class BeliefEnsemble(Rung):
+    """With ``in_doubt``, its shots are those that windows could not prove, so each gets more members."""
+
+    def __init__(self, *, in_doubt: bool = False) -> None:
+        self._in_doubt = in_doubt
+
     def run(self, known: State, shots: NDArray[np.intp]) -> None:
         ensemble, weights = known.structure.ensemble, known.own_weights(shots)
-        found = ensemble.correct(known.packed[shots], weights)
+        found = ensemble.correct(known.packed[shots], weights, in_doubt=self._in_doubt)
         known.offer_lists(shots, found if known.flips_only else ensemble.lighten(weights, found))
 
     def describe(self) -> str:

@@ -58,6 +58,7 @@ class Effort(NamedTuple):
     Attributes:
         member: How each member runs.
         for_class: How many members choose a shot's class.
+        for_doubtful_class: The same, for shots that are known to be hard.
         for_weight: How many more lighten its correction, if that or the gap is wanted.
         for_gap: How many more seek a correction with one observable flipped.
         segment_overlap: The layers of detectors that segments share, for each typical weight of the distance.
@@ -66,6 +67,7 @@ class Effort(NamedTuple):
 
     member: Member
     for_class: Stopping
+    for_doubtful_class: Stopping
     for_weight: Stopping
     for_gap: Stopping
     segment_overlap: float
@@ -101,10 +103,13 @@ class Ensemble:
         self._graph = tanner_graph(model.checks)
         self._sector_of_row, self._is_logical = _sectors_in_turn(model)
 
-    def correct(self, packed: NDArray[np.uint8], weights: ShotWeights) -> ErrorLists:
+    def correct(
+        self, packed: NDArray[np.uint8], weights: ShotWeights, *, in_doubt: bool = False
+    ) -> ErrorLists:
         """Return the lightest correction found for each syndrome, while its class was in doubt."""
         (whole, segments), priors = self._pieces, self._priors_of(weights)
-        run = Run(self._effort.member, self._effort.for_class, self._distance or _ASSUMED_DISTANCE)
+        stopping = self._effort.for_doubtful_class if in_doubt else self._effort.for_class
+        run = Run(self._effort.member, stopping, self._distance or _ASSUMED_DISTANCE)
         outcome = _Outcome.empty(len(packed), self._model.num_detectors, regions=len(segments) or 1)
         first = run._replace(stopping=Stopping(1, 1)) if segments else run
         _solve(whole, priors, weights is not None, first, packed, _NO_START, outcome)
