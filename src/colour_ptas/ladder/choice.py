@@ -161,7 +161,7 @@ def ladder_past_the_dp(structure: Structure, options: Options, reason: str = "")
         finders += [rungs.NoCloseRival(strips), cold, class_rungs.Ties(strips, strips)]
     elif windows:
         first = _sizes_before_ensemble(structure, windows)
-        finders += [Windows(covers, first, finds=True), rungs.BeliefEnsemble(in_doubt=True)]
+        finders += [Windows(covers, first, finds=True), rungs.BeliefEnsemble(in_doubt=True), rungs.Votes()]
         if first != windows.cheap:
             cheap.append(Windows(covers, windows.cheap, finds=options.strict))
     else:
@@ -192,7 +192,7 @@ def ladder_past_the_dp(structure: Structure, options: Options, reason: str = "")
         dear_provers=dear,
         epsilon=options.epsilon,
         keeps_lists=not cheap and [type(rung) for rung in finders] == [rungs.BeliefEnsemble],
-        breaks_ties=is_planar,
+        breaks_ties=is_planar or bool(windows),
         never_ties=_never_ties(structure),
         weight_solver=solver,
         tie_judge=solver,

@@ -192,9 +192,24 @@ class BeliefEnsemble(Rung):
         ensemble, weights = known.structure.ensemble, known.own_weights(shots)
         found = ensemble.correct(known.packed[shots], weights, in_doubt=self._in_doubt)
         known.offer_lists(shots, found if known.flips_only else ensemble.lighten(weights, found))
+        known.may_tie[shots] = False
 
     def describe(self) -> str:
         return "an ensemble of belief propagation"
+
+
+class Votes(Rung):
+    """Windows cannot see a tie. So the class that most members find takes over, if it is no heavier."""
+
+    takes_shot_weights, looks_for_ties = False, True
+
+    def run(self, known: State, shots: NDArray[np.intp]) -> None:
+        if len(shots := shots[known.may_tie[shots]]):
+            known.offer_lists(shots, known.structure.ensemble.correct(known.packed[shots], None))
+            known.may_tie[shots] = False
+
+    def describe(self) -> str:
+        return "ties between classes, broken by the ensemble's votes"
 
 
 class EnsembleIfRuledOut(BeliefEnsemble):

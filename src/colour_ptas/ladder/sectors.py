@@ -8,6 +8,7 @@ that holds makes the sum of the sectors' minima a lower bound. Under strong bias
 only the rare errors lose weight.
 """
 
+import dataclasses
 import functools
 from collections.abc import Callable
 
@@ -106,7 +107,8 @@ class SectorsInTurn:
 
     @functools.cached_property
     def _ladders(self) -> list[Ladder]:
-        return [self.ladder_of(sector) for sector in self.sectors]
+        # A tie within one sector says nothing of the whole model's classes.
+        return [dataclasses.replace(self.ladder_of(sector), breaks_ties=False) for sector in self.sectors]
 
     @functools.cached_property
     def _graph(self) -> TannerGraph:

@@ -215,9 +215,9 @@ class Ensemble:
         if 0 < self._distance < model.num_detectors:
             overlap = max(_MIN_OVERLAP, round(effort.segment_overlap * self._distance))
             cuts, regions = cut_into_segments(model.checks, round(effort.segment_stride * overlap), overlap)
-        regions = np.where(self._is_logical, regions, -1).astype(np.int32)
-        segments = [self._segment(columns, np.minimum(regions, 0)) for columns in cuts]
-        return self._segment(np.arange(model.num_mechanisms), regions), segments
+        region_of_row = np.where(self._is_logical, regions, -1).astype(np.int32)
+        segments = [self._segment(columns, np.minimum(region_of_row, 0)) for columns in cuts]
+        return self._segment(np.arange(model.num_mechanisms), region_of_row), segments
 
     def _segment(self, columns: NDArray[np.intp], region_of_row: NDArray[np.int32]) -> _Segment:
         checks, graph, rows = self._model.checks, self._graph, np.arange(self._model.num_detectors)

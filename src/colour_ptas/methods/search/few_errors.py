@@ -171,7 +171,7 @@ def _search(
                     weight, its_class = weight + weights[column], its_class ^ columns.classes[column]
             is_better = weight < limit and not (avoids and its_class == avoided_class)
             if is_better and _explain(graph, chosen, defects, marks[1]):
-                limit, size = weight, 1 + (second >= 0) + (third >= 0)
+                limit, size = weight, 1 + int(second >= 0) + int(third >= 0)
                 out[0], out[1], out[2] = chosen
     for row in defects:
         is_on[row] = False
@@ -185,7 +185,7 @@ def _sparsest(graph: TannerGraph, rows: NDArray[np.uint32], is_on: NDArray[np.bo
     for row in rows:
         degree = np.int64(graph.row_starts[row + 1]) - np.int64(graph.row_starts[row])
         if is_on[row] & (degree < fewest):
-            best, fewest = np.int64(row), degree
+            best, fewest = np.int64(row), degree  # type: ignore[assignment]
     return best
 
 

@@ -131,7 +131,7 @@ def list_candidates(beliefs: Beliefs, work: PartSearch, limit: int, used_lanes: 
     for part in range(len(beliefs.means) - 1):
         lanes = lanes_below(get(beliefs.means, part), limit) & ~(-2 << used_lanes - 1)
         while lanes:
-            lane = np.uint64(lowest_one(lanes))
+            lane = np.uint64(lowest_one(lanes))  # type: ignore[assignment]
             work.candidates[lane, np.uint64(work.counts[lane])] = part
             work.counts[lane] += 1
             lanes &= lanes - 1
@@ -310,7 +310,7 @@ def _reduce(
     for row in range(rows):
         short_loop()
         cluster.is_on[row] = solution[row >> 6] >> (row & 63) & 1
-    return prefix, entries, length
+    return prefix, entries, length  # type: ignore[return-value]
 
 
 @view

@@ -307,7 +307,7 @@ def _shuffle_rows(graph: PartGraph, order: NDArray[np.uint32], seed: int) -> Non
     for sector in range(len(graph.sector_starts) - 1):
         first = np.int64(graph.sector_starts[sector, 0])
         for index in range(first, graph.sector_starts[sector + 1, 0]):
-            other = index
+            other = np.int64(index)
             if seed:
                 other -= np.int64(scramble(np.uint64(~seed << 32 | index)) % np.uint64(index - first + 1))
             order[index] = order[other]

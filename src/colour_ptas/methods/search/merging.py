@@ -88,7 +88,7 @@ def label_connected(graph: TannerGraph, columns: NDArray[np.uint32], work: Conne
         labels[index] = labels[labels[index]]
     for place in range(met):
         work.labels_of_rows[place], owners[work.rows[place]] = labels[owners[work.rows[place]]], _NO_OWNER
-    return np.int64(met)
+    return np.int64(met)  # type: ignore[return-value]
 
 
 @helper

@@ -87,7 +87,7 @@ class Sectors:
                 given = self._contest(bits[own][shots], own_odds, STAGES[2][1:], starts)
                 is_leader = np.arange(given.logs.shape[1]) == given.logs.argmax(axis=1, keepdims=True)
                 for table, finished in zip(sectors[own], given._replace(is_open=is_leader), strict=True):
-                    table[shots] = finished
+                    np.asarray(table)[shots] = finished
         return sectors, bases
 
     def _contest(
