@@ -154,8 +154,8 @@ def test_the_gap_is_exact_where_the_dp_fits_and_tracks_it_where_it_is_held_back(
     # The correction is a minimum, so no rival can be nearer than the true one.
     assert (estimate >= true - 1e-9).all()
     assert np.corrcoef(estimate.ravel(), true.ravel())[0, 1] > 0.8
-    # The search goes on longest where the gap is small, which is where it matters.
-    assert np.isclose(estimate, true)[true < 6].mean() > 0.5
+    # A small gap is the one that matters.
+    assert np.isclose(estimate, true)[true < np.median(true)].mean() > 0.5
 
 
 def test_an_estimated_gap_for_too_many_observables_is_refused(decoder):

@@ -92,10 +92,11 @@ MAX_LOSS_APART = 0.02
 
 ENSEMBLE = Effort(
     member=Member(rounds=5, noise=7, candidates=18, neighbours=30, look_ahead=3),
+    forced_member=Member(rounds=5, noise=7, candidates=127, neighbours=127, look_ahead=6),
     for_class=Stopping(least=1, most=128, scale=8.0),
     for_doubtful_class=Stopping(least=8, most=128, scale=32.0),
     for_weight=Stopping(least=8, most=64, scale=16.0),
-    for_gap=Stopping(least=4, most=64, scale=1.0, widest_gap=2.0),
+    for_gap=Stopping(least=4, most=64, scale=0.1, widest_gap=2.0),
     segment_overlap=0.75,
     segment_stride=1.5,
 )

@@ -57,6 +57,7 @@ class Effort(NamedTuple):
 
     Attributes:
         member: How each member runs.
+        forced_member: How one runs with an observable flipped, where beliefs favour few parts.
         for_class: How many members choose a shot's class.
         for_doubtful_class: The same, for shots that are known to be hard.
         for_weight: How many more lighten its correction, if that or the gap is wanted.
@@ -66,6 +67,7 @@ class Effort(NamedTuple):
     """
 
     member: Member
+    forced_member: Member
     for_class: Stopping
     for_doubtful_class: Stopping
     for_weight: Stopping
@@ -163,7 +165,7 @@ class Ensemble:
         stopping: Stopping,
         outcome: _Outcome,
     ) -> Rivals:
-        model, run = self._model, Run(self._effort.member, stopping, _ASSUMED_DISTANCE)
+        model, run = self._model, Run(self._effort.forced_member, stopping, _ASSUMED_DISTANCE)
         syndromes, flips = unpack(packed, model.num_detectors), listed_parities(chosen, model.flips)
         merger = new_merger(self._graph, self._classes)
         for observable, graphs in enumerate(self._forced_graphs):
