@@ -140,8 +140,8 @@ def test_strict_proves_the_minimum():
 @pytest.mark.parametrize("noise", ["bitflip", "depolarising"])
 def test_the_gap_is_exact_where_the_dp_fits_and_tracks_it_where_it_is_held_back(noise, monkeypatch):
     model = colour_code(7, noise=noise)
-    shots = oracles.sample_syndromes(model.checks, 0.04, 100, 0)[1]
-    weights = np.random.default_rng(0).uniform(2, 4, (100, model.num_mechanisms))
+    shots = oracles.sample_syndromes(model.checks, 0.04, 1000, 0)[1]
+    weights = np.random.default_rng(0).uniform(2, 4, (1000, model.num_mechanisms))
 
     def gaps_of(exact):
         decoder = Decoder.from_check_matrix(model.checks, weights=weights[0], faults_matrix=model.flips)
@@ -155,7 +155,7 @@ def test_the_gap_is_exact_where_the_dp_fits_and_tracks_it_where_it_is_held_back(
     assert (estimate >= true - 1e-9).all()
     assert np.corrcoef(estimate.ravel(), true.ravel())[0, 1] > 0.8
     # A small gap is the one that matters.
-    assert np.isclose(estimate, true)[true < np.median(true)].mean() > 0.5
+    assert np.isclose(estimate, true)[true < 6].mean() > 0.5
 
 
 def test_an_estimated_gap_for_too_many_observables_is_refused(decoder):
