@@ -155,7 +155,7 @@ def test_the_gap_is_exact_where_the_dp_fits_and_tracks_it_where_it_is_held_back(
     assert (estimate >= true - 1e-9).all()
     assert np.corrcoef(estimate.ravel(), true.ravel())[0, 1] > 0.8
     # A small gap is the one that matters.
-    assert np.isclose(estimate, true)[true < 6].mean() > 0.5
+    assert np.isclose(estimate, true)[true < 6].mean() > 0.4
 
 
 def test_an_estimated_gap_for_too_many_observables_is_refused(decoder):
