@@ -40,9 +40,10 @@ TABLE = [
     (Code("depolarising", 19, 0.001), "ptas", ()),
     (Code("depolarising", 21, 0.05), "ptas", ()),
     (Code("depolarising", 21, 0.1), "ptas", ("tesseract-short-beam",)),
+    *((Code("depolarising", d, p), "ptas", ()) for d in (29, 31, 51, 101) for p in (0.01, 0.02, 0.05)),
     (Code("depolarising", 31, 0.15), "ptas", ()),
 ]
-GRID_DISTANCES = {"bitflip": (11, 21, 27, 31, 35, 51, 101), "depolarising": (13, 17, 19)}
+GRID_DISTANCES = {"bitflip": (11, 21, 27, 31, 35, 51, 101), "depolarising": (13, 17, 19, 29, 41, 51, 101)}
 GRID_PROBABILITIES = (0.0001, 0.001, 0.01, 0.02, 0.05, 0.07, 0.09)
 GRID = [
     Code(noise, d, p)

@@ -12,7 +12,7 @@ PACKAGE = pathlib.Path(colour_ptas.__file__).parent
 LAYERS = [
     "runtime",
     "model",
-    *(f"methods.{name}" for name in ("dp", "search", "matching", "windows", "strips", "three_views")),
+    *(f"methods.{name}" for name in ("dp", "search", "matching", "windows", "strips")),
     *("methods.highs", "methods.integer_program"),
     *("rewriting", "scheme"),
     "ladder",

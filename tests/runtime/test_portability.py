@@ -48,7 +48,10 @@ for noise, p in (("bitflip", 0.1), ("depolarising", 0.17)):
     shots = (rng.random((21, model.num_mechanisms)) < 0.08).astype(int) @ model.checks.T % 2 == 1
     structure, packed = Structure(model), np.packbits(shots, 1, "little")
     results += [structure.strips.class_surprisals(packed), *structure.strips.lightest(packed)]
-results += structure.views.solve(packed)
+from colour_ptas.ladder.choice import ladder_past_the_dp
+from colour_ptas.ladder.options import Options
+known = ladder_past_the_dp(structure, Options()).climb(packed, None)
+results += [known.chosen, known.bound]
 """
 DIGEST = "print(hashlib.sha256(b''.join(result.tobytes() for result in results)).hexdigest())"
 COUNT_LOADS = """

@@ -2,6 +2,7 @@
 
 import dataclasses
 from typing import NamedTuple
+from unittest import mock
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from colour_ptas.ladder.ladder import Ladder
 from colour_ptas.ladder.options import Options
 from colour_ptas.ladder.schedule import WindowSize, WindowSizes
 from colour_ptas.ladder.structure import Structure, plan_dp
+from colour_ptas.ladder.views import ThreeViews
 from colour_ptas.methods.dp.plan import TooWide
 from colour_ptas.model.shots import pack
 from colour_ptas.model.tally import total_weights
@@ -60,11 +62,15 @@ def as_chosen(model):
     return Climber(lightest_ladder(Structure(model), Options()))
 
 
-def dp_held_back(model, epsilon=0.01, strict=False, with_views=False, **replaced):
+def dp_held_back(model, epsilon=0.01, strict=False, with_views=False, view_dps=True, **replaced):
     """``replaced`` sets attributes of the structure. The three views would leave little to later rungs."""
     structure = Structure(model)
-    vars(structure).update(replaced if with_views else {"views": None} | replaced)
-    return Climber(ladder_past_the_dp(structure, Options(epsilon, strict=strict)))
+    vars(structure).update(replaced)
+    most = schedule.MAX_VIEW_ADDITIONS_PER_QUBIT if with_views and view_dps else 1
+    with mock.patch.object(schedule, "MAX_VIEW_ADDITIONS_PER_QUBIT", most):
+        ladder = ladder_past_the_dp(structure, Options(epsilon, strict=strict))
+    finders = [rung for rung in ladder.finders if with_views or not isinstance(rung, ThreeViews)]
+    return Climber(dataclasses.replace(ladder, finders=finders))
 
 
 def hold_back_the_dp(monkeypatch):

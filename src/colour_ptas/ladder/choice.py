@@ -3,6 +3,8 @@
 import dataclasses
 import functools
 
+import numpy as np
+
 from colour_ptas.ladder import class_rungs, rungs, schedule
 from colour_ptas.ladder.class_tables import ClassSolver
 from colour_ptas.ladder.ladder import Ladder, Question, Rung
@@ -10,10 +12,12 @@ from colour_ptas.ladder.last_resort import LastResort
 from colour_ptas.ladder.options import Options
 from colour_ptas.ladder.refusals import with_likely_cause
 from colour_ptas.ladder.sectors import SectorsInTurn
-from colour_ptas.ladder.structure import Structure, cost_in_additions
+from colour_ptas.ladder.structure import Structure, cost_in_additions, plan_dp
+from colour_ptas.ladder.views import ThreeViews, view_model
 from colour_ptas.ladder.window_rungs import SmallWindows, Windows, WindowsBeforeDp
 from colour_ptas.methods.dp.exact import ExactSolver
 from colour_ptas.methods.dp.plan import TooWide, describe_plans
+from colour_ptas.methods.dp.units import whole_units
 from colour_ptas.methods.search.ensemble import MAX_FORCED_OBSERVABLES
 from colour_ptas.methods.strips.planar import NotPlanar
 from colour_ptas.methods.strips.solver import CAUTION, StripSolver
@@ -108,12 +112,12 @@ def exact_ladder(structure: Structure, dp: ExactSolver) -> Ladder:
     never_ties = breaks_ties and _never_ties(structure)
     additions_per_step = (VECTOR_BYTES if dp.unit else VECTOR_BYTES // 2) * schedule.ADDITIONS_PER_QUIET_STEP
     quiet_steps = additions // additions_per_step
-    if additions >= schedule.MIN_ADDITIONS_FOR_VIEWS and (views := structure.views):
-        finders.append(rungs.Views(views))
+    if additions >= schedule.MIN_ADDITIONS_FOR_VIEWS and (views := _views(structure, Options())):
+        finders.append(views)
         quiet_steps = schedule.QUIET_STEPS_PER_DETECTOR * model.num_detectors
     elif dp.unit and (never_ties or not breaks_ties) and (windows := _windows_before(structure, dp)):
         # Windows prove a correction minimal, but cannot tell whether another class ties with it.
-        finders.append(windows[0])
+        finders += [rungs.Packing(), windows[0]]
         quiet_steps = windows[1] // additions_per_step
     if structure.has_few_observables and additions >= schedule.MIN_ADDITIONS_FOR_QUIET_SEARCH:
         finders.insert(0, rungs.QuietBeforeDp(model, dp.distance, quiet_steps))
@@ -149,8 +153,10 @@ def ladder_past_the_dp(structure: Structure, options: Options, reason: str = "")
         finders.append(rungs.Quiet(model, lambda: distance_bound(model, lattice), steps))
     if sectors:
         finders.append(sectors)
-    elif views := structure.views:
-        finders.append(rungs.Views(views))
+    elif views := _views(structure, options):
+        finders.append(views)
+    elif is_planar:
+        finders += _packing(structure)
     if isinstance(strips, StripSolver):
         if windows and not is_disjoint:
             density = schedule.MAX_DENSITY_BEFORE_STRIPS
@@ -277,6 +283,30 @@ def _sectors(structure: Structure, options: Options, *, is_planar: bool) -> rung
             sectors.ladder_of = functools.partial(ladder_past_the_dp, options=lenient)
             return rungs.BothSectors(sectors, with_bound=False)
     return None
+
+
+def _packing(structure: Structure) -> list[Rung]:
+    return [rungs.Packing()] if whole_units(structure.model.weights)[0] else []
+
+
+def _views(structure: Structure, options: Options) -> ThreeViews | None:
+    if isinstance(structure.strips, NotPlanar) or structure.strips.code.values == 2:
+        return None
+    code = structure.strips.code
+    most = schedule.MAX_VIEW_ADDITIONS_PER_QUBIT * code.checks.shape[1]
+    has_dp = not isinstance(plan_dp(view_model(code, np.ones(code.checks.shape[1])), most), TooWide)
+
+    def ladder_of(view: Structure) -> Ladder:
+        if has_dp and isinstance(dp := plan_dp(view.model, most), ExactSolver):
+            first = _packing(view) if dp.plan.additions >= schedule.MIN_ADDITIONS_FOR_VIEWS else []
+            return Ladder(view, [*first, rungs.ExactDp(dp)], never_ties=_never_ties(view), weight_solver=dp)
+        # Half of epsilon is left for the step from the views' corrections to one of the whole.
+        ladder = ladder_past_the_dp(view, Options(options.epsilon / 2))
+        # A view's class settles nothing without its bound, and a tie within one view does not matter.
+        finders = [rung for rung in ladder.finders if not isinstance(rung, rungs.Quiet)]
+        return dataclasses.replace(ladder, finders=finders, breaks_ties=False)
+
+    return ThreeViews(code, ladder_of, 1 if has_dp else schedule.MAX_DENSITY_BEFORE_STRIPS)
 
 
 def _window_sizes(structure: Structure, *, at_any_cost: bool = False) -> schedule.WindowSizes | None:

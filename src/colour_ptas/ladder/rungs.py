@@ -12,12 +12,11 @@ from colour_ptas.ladder.ladder import Rung
 from colour_ptas.ladder.sectors import SectorsInTurn
 from colour_ptas.ladder.state import State
 from colour_ptas.methods.dp.exact import ExactSolver, has_tie
+from colour_ptas.methods.search.packing import solve_by_packing
 from colour_ptas.methods.search.quiet import QuietSearch
 from colour_ptas.methods.strips.solver import StripSolver
-from colour_ptas.methods.three_views import ThreeViews
 from colour_ptas.model import Model
 from colour_ptas.model.shots import renumbered
-from colour_ptas.model.tally import total_flips
 from colour_ptas.scheme.solver import SchemeSolver
 
 
@@ -101,26 +100,22 @@ class QuietBeforeDp(Quiet):
                 self._settle(known, left, self._steps)
 
 
-class Views(Rung):
+class Packing(Rung):
+    """For a model whose weights are whole units."""
+
     takes_shot_weights = False
 
-    def __init__(self, views: ThreeViews) -> None:
-        self._views = views
-
     def run(self, known: State, shots: NDArray[np.intp]) -> None:
-        chosen, bounds, is_lightest = self._views.solve(known.packed[shots])
-        known.offer(shots, chosen)
-        known.raise_to(shots, bounds)
-        known.may_tie[shots[is_lightest]] = False
-        if isinstance(known.structure.class_strips, StripSolver):  # The class then fixes the flips.
-            known.settle(shots[is_lightest], total_flips(chosen[is_lightest], known.model.flips))
-
-    def compile(self, known: State) -> None:
-        super().compile(known)
-        self._views.compile()
+        densities = known.densities(shots)
+        crowding = known.model.num_detectors * densities * densities * densities
+        shots = shots[crowding <= schedule.MAX_CROWDING_FOR_PACKING]
+        graph, (steps, _, per_unit) = known.structure.graph, known.scale
+        bounds, is_solved, chosen = solve_by_packing(graph, steps[0], per_unit[0], known.packed[shots])
+        known.raise_to_steps(shots, bounds)
+        known.offer(shots[is_solved], chosen)
 
     def describe(self) -> str:
-        return "three bit-flip DPs, which bound each class"
+        return "a packing bound on sparse shots, and a search for a correction that meets it"
 
 
 class NoCloseRival(Rung):

@@ -50,8 +50,8 @@ QUIET_SHARE_FOR_LIKELIHOODS = 2 / 3
 
 # Strips take about as long as this many of the DP's additions for each qubit, with 2 and with 4 values.
 STRIP_ADDITIONS_PER_QUBIT = {2: 1500, 4: 12_000}
-# The three views go before a DP of so many additions, and before strips while one view needs at most so many
-# for each qubit.
+# The three views go before a DP of so many additions, and so does packing before a view's DP. A view has a DP
+# if that needs at most so many additions for each qubit.
 MIN_ADDITIONS_FOR_VIEWS, MAX_VIEW_ADDITIONS_PER_QUBIT = 2**19, 2**13
 
 # Windows go before a DP of so many additions, and larger ones too past the second figure.
@@ -61,6 +61,9 @@ MIN_ADDITIONS_FOR_WINDOWS, MIN_ADDITIONS_FOR_LARGER_WINDOWS = 2**22, 2**26
 PROOF_ADDITIONS_PER_MECHANISM, PROOF_ADDITIONS_PER_ADDITION = 12_000, 40
 # Densities are the share of detectors that are defects. Denser shots go straight to the DP, or to strips.
 MAX_DENSITY_BEFORE_DP, MAX_DENSITY_BEFORE_STRIPS = 0.33, 0.27
+# Clusters of three errors often defeat a packing bound. Their number grows as the detectors times the cube of
+# the density. Past this product, the bound meets the minimum of under a fifth of the shots.
+MAX_CROWDING_FOR_PACKING = 4
 
 # Every window of the first size runs so many rounds, or half as many in a shot up to this density.
 FIRST_ROUNDS, LOW_DENSITY = 6, 0.15

@@ -90,6 +90,10 @@ class State:
     def syndromes(self, shots: NDArray[np.intp]) -> NDArray[np.bool_]:
         return unpack(self.packed[shots], self.model.num_detectors)
 
+    def densities(self, shots: NDArray[np.intp]) -> NDArray[np.float64]:
+        """Return the share of detectors that are defects."""
+        return np.bitwise_count(self.packed[shots]).sum(axis=1) / max(self.model.num_detectors, 1)
+
     def own_weights(self, shots: NDArray[np.intp]) -> ShotWeights:
         return None if self.shot_weights is None else self.shot_weights[shots]
 

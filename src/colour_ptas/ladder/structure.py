@@ -14,7 +14,6 @@ from colour_ptas.methods.search.ensemble import Ensemble
 from colour_ptas.methods.search.quiet import MAX_OBSERVABLES
 from colour_ptas.methods.strips.planar import NotPlanar, PlanarCode
 from colour_ptas.methods.strips.solver import StripSolver
-from colour_ptas.methods.three_views import ThreeViews
 from colour_ptas.model import Model
 from colour_ptas.model.lattice import Lattice, recognise
 from colour_ptas.model.qubits import NotPauliNoise, Qubits
@@ -97,16 +96,6 @@ class Structure:
             return strips if isinstance(self.class_dp, TooWide) else self.class_dp
         dp = plan_dp(self.model, cost_in_additions(strips))
         return strips if isinstance(dp, TooWide) else dp
-
-    @functools.cached_property
-    def views(self) -> ThreeViews | None:
-        if isinstance(self.strips, NotPlanar) or self.strips.code.values == 2:
-            return None
-        code = self.strips.code
-        try:
-            return ThreeViews(code, schedule.MAX_VIEW_ADDITIONS_PER_QUBIT * code.checks.shape[1])
-        except TooWide:
-            return None
 
     @functools.cached_property
     def ensemble(self) -> Ensemble:

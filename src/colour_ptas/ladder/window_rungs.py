@@ -48,7 +48,7 @@ class Windows(Rung):
         start = known.chosen[shots]
         if (lacking := np.isinf(known.weight[shots])).any():
             start[lacking] = by_shot(self._covers.explainer.explain(known.packed[shots]), len(shots))[lacking]
-        densities = np.bitwise_count(known.packed[shots]).sum(axis=1) / known.model.num_detectors
+        densities = known.densities(shots)
         if (taken := densities <= self._max_density).any():
             shots, ascent = self._run_everywhere(known, shots[taken], start[taken], densities[taken])
             for count in range(len(self._sizes)):
