@@ -170,7 +170,7 @@ def test_a_device_has_the_noise_that_was_asked_for():
     ("arguments", "words"),
     [
         ({"bias": 3}, "needs depolarising"),
-        ({"bias": float("inf"), "noise": "depolarising"}, "finite"),
+        ({"bias": float("nan"), "noise": "depolarising"}, "0 or more"),
         ({"erasure": 20}, "Write 5% as 0.05"),
         ({"dead": float("nan")}, "dead must be"),
         ({"dead": 0.1, "dead_seed": 0.5}, "whole number"),

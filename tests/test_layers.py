@@ -16,7 +16,7 @@ LAYERS = [
     *("methods.highs", "methods.integer_program"),
     *("rewriting", "scheme"),
     "ladder",
-    *("solutions", "circuits", "superdense", "circuit_errors", "decoder", "plugin"),
+    *("solutions", "codes", "circuits", "superdense", "circuit_errors", "decoder", "plugin"),
     *(
         f"tools.{name}"
         for name in ("baselines", "named_decoders", "decoders", "points", "rare", "comparison")

@@ -9,10 +9,10 @@ import colour_ptas.runtime.source_digest  # noqa: F401
 
 if TYPE_CHECKING:
     from colour_ptas.circuit_errors import error_qubits as error_qubits
-    from colour_ptas.circuits import TriangleCode as TriangleCode
     from colour_ptas.circuits import code_capacity_circuit as code_capacity_circuit
     from colour_ptas.circuits import phenomenological_circuit as phenomenological_circuit
-    from colour_ptas.circuits import triangle_code as triangle_code
+    from colour_ptas.codes import TriangleCode as TriangleCode
+    from colour_ptas.codes import triangle_code as triangle_code
     from colour_ptas.decoder import Decoder as Decoder
     from colour_ptas.plugin import PtasDecoder as PtasDecoder
     from colour_ptas.scheme.infinite import decode_defects as decode_defects
@@ -37,7 +37,7 @@ _HOMES = {
     "FailureRate": "tools.rare.tally",
     "PtasDecoder": "plugin",
     "Solutions": "solutions",
-    "TriangleCode": "circuits",
+    "TriangleCode": "codes",
     "UnprovedWarning": "solutions",
     "WorstCase": "tools.rare.worst_case",
     "code_capacity_circuit": "circuits",
@@ -50,7 +50,7 @@ _HOMES = {
     "phenomenological_circuit": "circuits",
     "sinter_decoders": "tools.named_decoders",
     "superdense_circuit": "superdense",
-    "triangle_code": "circuits",
+    "triangle_code": "codes",
 }
 __all__ = list(_HOMES)
 

@@ -1,22 +1,20 @@
-"""The triangular 6.6.6 colour code, and its code-capacity and phenomenological circuits."""
+"""Memories of a triangular colour code with perfect gates: at code capacity, and with noisy measurements."""
 
 import math
 import numbers
 import random
 from collections.abc import Iterable
-from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
-import scipy.sparse
 import stim
-from numpy.typing import NDArray
 
+from colour_ptas.codes import HEXAGONAL, TriangleCode, check_lattice, data_qubits, triangle_code
 from colour_ptas.model.error_lines import MAX_ERRORS
-from colour_ptas.model.triangle import face_nodes, triangle
 
 CODE_CAPACITY_NOISES = ("bitflip", "depolarising")
 PHENOMENOLOGICAL = "phenomenological"
+_BASES = {"bitflip": "Z", "depolarising": "ZX"}
 
 
 def noise_name(name: object) -> str:
@@ -24,61 +22,34 @@ def noise_name(name: object) -> str:
     return str(name).replace("izing", "ising")
 
 
-@dataclass(frozen=True, eq=False)
-class TriangleCode:
-    """The code of `code_capacity_circuit`, with that circuit's order of qubits and detectors.
-
-    The X and the Z checks are alike, and so are the two logical operators. Under depolarising noise the
-    circuit has every Z check, and then every X check.
-
-    Attributes:
-        check_matrix: Sparse uint8 ``(checks, qubits)``.
-        logicals: uint8 ``(1, qubits)``: the logical operator that the circuit measures.
-        coordinates: ``(qubits, 2)``: each qubit's ``QUBIT_COORDS``. The two axes meet at 60 degrees.
-        check_coordinates: ``(checks, 2)``: the first two coordinates of each detector.
-        colours: ``(checks,)``: 0, 1 or 2.
-    """
-
-    check_matrix: scipy.sparse.csr_array
-    logicals: NDArray[np.uint8]
-    coordinates: NDArray[np.int64]
-    check_coordinates: NDArray[np.int64]
-    colours: NDArray[np.int64]
-
-
-def triangle_code(distance: int) -> TriangleCode:
-    """Return the triangular 6.6.6 code of an odd distance, from 3 to 501.
-
-    A decoder built from its matrix takes weights and erasures in the order of the qubits.
-
-    >>> code = triangle_code(5)
-    >>> code.check_matrix.shape, code.logicals.shape, code.coordinates.shape
-    ((9, 19), (1, 19), (19, 2))
-    """
-    code = triangle(distance)
-    logicals = (code.face_checks[None, :, 0] < 0).astype(np.uint8)
-    return TriangleCode(
-        code.check_matrix.tocsr(), logicals, _centres(code.faces), 3 * code.nodes, code.colours
-    )
-
-
 class Device(NamedTuple):
-    """The arguments of `code_capacity_circuit` that make a device imperfect."""
+    """The arguments that shape a circuit, beside its distance, p, noise and rounds.
+
+    A ``measurement`` of "p" follows the circuit's p.
+    """
 
     bias: float | None = None
     erasure: float = 0
     dead: float = 0
     dead_seed: int = 0
+    measurement: float | Literal["p"] | None = None
+    lattice: str = HEXAGONAL
 
     @property
-    def terms(self) -> dict[str, float]:
+    def terms(self) -> dict[str, float | str]:
         """Return those that change the circuit."""
-        terms = {} if self.bias is None else {"bias": self.bias}
-        terms |= {"erasure": self.erasure} if self.erasure else {}
-        return terms | ({"dead": self.dead, "dead_seed": self.dead_seed} if self.dead else {})
+        defaults = self._field_defaults | {"dead_seed": None if self.dead else self.dead_seed}
+        return {name: value for name, value in self._asdict().items() if value != defaults[name]}
+
+    def has_rounds(self, noise: str) -> bool:
+        return noise not in CODE_CAPACITY_NOISES or self.measurement is not None
 
     def check(self, noise: str) -> None:
-        for name, share in ("erasure", self.erasure), ("dead", self.dead):
+        shares = {"erasure": self.erasure, "dead": self.dead}
+        shares |= (
+            {} if self.measurement is None or self.measurement == "p" else {"measurement": self.measurement}
+        )
+        for name, share in shares.items():
             if not _is_number(share) or not 0 <= share <= 1:
                 raise ValueError(f"{name} must be a number from 0 to 1, not {share!r}. Write 5% as 0.05.")
         if (
@@ -87,15 +58,18 @@ class Device(NamedTuple):
             or self.dead_seed < 0
         ):
             raise ValueError(f"dead_seed must be a whole number, 0 or more, not {self.dead_seed!r}.")
-        if self.bias is not None and (not _is_number(self.bias) or not 0 <= self.bias < math.inf):
-            raise ValueError(f"bias must be a finite number, 0 or more, not {self.bias!r}.")
+        if self.bias is not None and (not _is_number(self.bias) or not self.bias >= 0):
+            raise ValueError(f"bias must be a number, 0 or more, not {self.bias!r}.")
+        check_lattice(self.lattice)
         if self.bias is not None and noise != "depolarising":
             raise ValueError(
                 f"A bias shares p among X, Y and Z, so it needs depolarising noise, not {noise}."
             )
-        if self.terms and noise not in CODE_CAPACITY_NOISES:
+        if self.dead and self.has_rounds(noise):
+            raise ValueError("Dead qubits are generated at code capacity, and not with noisy measurements.")
+        if self.terms and noise not in (*CODE_CAPACITY_NOISES, PHENOMENOLOGICAL):
             raise ValueError(
-                f"Erasures and dead qubits are generated at code capacity, not with {noise} noise."
+                f"The superdense memory, which has {noise} noise, takes no {next(iter(self.terms))}."
             )
 
 
@@ -108,6 +82,7 @@ def code_capacity_circuit(
     erasure: float = 0,
     dead: float = 0,
     dead_seed: int = 0,
+    lattice: str = "6.6.6",
 ) -> stim.Circuit:
     """Return a memory experiment with one layer of data noise and perfect measurements.
 
@@ -118,11 +93,12 @@ def code_capacity_circuit(
             applies X, Y or Z with probability ``p / 3`` each, and has both kinds of check and two
             observables (logical Z, then X), so that every logical error counts. It may be spelt with a z.
         bias: With depolarising noise, the probability of Z over that of X or Y, which stay equal. The three
-            still add up to ``p``, so 0.5 is no bias.
+            still add up to ``p``, so 0.5 is no bias, and ``math.inf`` leaves only Z.
         erasure: The probability that ``HERALDED_ERASE`` hits each live qubit, on top of the other noise.
         dead: The share of qubits that are dead, rounded to a whole number of them. They are fully mixed,
             which is the same as measuring only the products of checks that avoid them.
         dead_seed: It picks the dead qubits.
+        lattice: ``"6.6.6"``, with (3 d^2 + 1) / 4 qubits, or ``"4.8.8"``, with (d^2 + 2 d - 1) / 2.
 
     Detectors carry ``(x, y, 0, k)``, where ``k`` is Chromobius's basis and colour: 0 to 2 for X
     checks and 3 to 5 for Z checks. Heralds follow the checks, with ``k = -1``. stim orders the model's errors
@@ -132,97 +108,94 @@ def code_capacity_circuit(
     >>> circuit.num_qubits, circuit.num_detectors, circuit.num_observables
     (19, 9, 1)
     """
-    if noise_name(noise) not in CODE_CAPACITY_NOISES:
-        raise ValueError(f"noise must be 'bitflip' or 'depolarising', not {noise!r}.")
-    noise = noise_name(noise)
-    _check_p(p, noise)
+    noise = _checked_noise(noise, p)
     Device(bias, erasure, dead, dead_seed).check(noise)
-    code = triangle(distance)
-    num_qubits = len(code.faces)
-    live, mixed = _live_and_dead(num_qubits, dead, dead_seed)
-    heralded = live if erasure else []
-    bases = "Z" if noise == "bitflip" else "ZX"
-    checks = code.check_matrix.tocsr()
-    supports = np.split(checks.indices, checks.indptr[1:-1])
-    # A noiseless partner qubit lets logical X and Z be measured together.
-    logical = [*code.side_faces(0), *([num_qubits] if noise == "depolarising" else [])]
-    measurements = [
-        "MPP " + " ".join("*".join(f"{basis}{qubit}" for qubit in support) for support in group)
-        for group in (supports, [logical])
-        for basis in bases
-    ]
-    per_round = len(bases) * (len(supports) + 1)
+    code = triangle_code(distance, lattice=lattice)
+    count, qubits = code.check_matrix.shape
+    live, mixed = _live_and_dead(qubits, dead, dead_seed)
+    heralded, bases = live if erasure else [], _BASES[noise]
+    measurements = [f"MPP {_checks(code, basis)}" for basis in bases] + _logicals(code, bases)
+    per_round = len(bases) * (count + 1)
 
     def both_rounds(measurement: int) -> str:
         return f"rec[{measurement - 2 * per_round - len(heralded)}] rec[{measurement - per_round}]"
 
-    lines = _qubit_coordinates(code.faces)
-    channel = "X_ERROR" if noise == "bitflip" else "DEPOLARIZE1"
-    if bias is None:
-        layer = _applied(channel, [p], live)
-    else:
-        layer = _applied(
-            "PAULI_CHANNEL_1", [round_as_stim(p * (part / (1 + bias))) for part in (0.5, 0.5, bias)], live
-        )
-    layer += _applied(channel, [0.5 if noise == "bitflip" else 0.75], mixed)
+    layer = _data_noise(noise, p, bias, live)
+    layer += _data_noise(noise, 0.5 if noise == "bitflip" else 0.75, None, mixed)
     layer += _applied("HERALDED_ERASE", [erasure], heralded)
-    lines += [*measurements, "TICK", *layer, "TICK", *measurements]
-    for index, basis in enumerate(bases):
-        for node, ((x, y), colour) in enumerate(zip(3 * code.nodes, code.colours, strict=True)):
-            kind = colour + 3 * (basis == "Z")
-            lines.append(f"DETECTOR({x}, {y}, 0, {kind}) {both_rounds(index * len(supports) + node)}")
-    for herald, (x, y) in enumerate(_centres(code.faces)[heralded]):
-        lines.append(f"DETECTOR({x}, {y}, 0, -1) rec[{herald - per_round - len(heralded)}]")
+    lines = [*_qubit_coordinates(code), *measurements, "TICK", *layer, "TICK", *measurements]
+    lines += [f"{detector} {both_rounds(index)}" for index, detector in enumerate(_detectors(code, bases))]
+    lines += _heralds(code, heralded, per_round)
     for index in range(len(bases)):
-        lines.append(f"OBSERVABLE_INCLUDE({index}) {both_rounds(len(bases) * len(supports) + index)}")
+        lines.append(f"OBSERVABLE_INCLUDE({index}) {both_rounds(len(bases) * count + index)}")
     return stim.Circuit("\n".join(lines))
 
 
-def phenomenological_circuit(distance: int, p: float, rounds: int | None = None) -> stim.Circuit:
-    """Return a Z memory in which each round flips data qubits, and then measures the Z checks.
+def phenomenological_circuit(
+    distance: int,
+    p: float,
+    rounds: int | None = None,
+    *,
+    measurement: float | None = None,
+    noise: str = "bitflip",
+    bias: float | None = None,
+    erasure: float = 0,
+    lattice: str = "6.6.6",
+) -> stim.Circuit:
+    """Return a memory in which each round applies noise to the data qubits, and then measures the checks.
 
     Args:
         distance: An odd code distance, from 3 to 501.
-        p: The probability that a data qubit flips in a round, and that a check's result is wrong. The last
-            round's results are perfect, so one round is code capacity.
+        p: The probability of an error on each data qubit, in each round.
         rounds: The number of rounds, by default ``distance``. The circuit may have at most 1,000,000 errors.
+        measurement: The probability that a check's result is wrong, by default ``p``. The last round's
+            results are perfect, so one round is code capacity.
+        noise: As in `code_capacity_circuit`, and so are ``bias``, ``erasure`` and ``lattice``. Qubits can be
+            erased in every round.
 
     Detectors carry ``(x, y, round, k)``, with ``k`` as in `code_capacity_circuit`.
 
     >>> circuit = phenomenological_circuit(5, 0.02)
     >>> circuit.num_qubits, circuit.num_detectors, circuit.num_observables
     (19, 45, 1)
-    >>> phenomenological_circuit(5, 0.02, rounds=2).num_detectors
-    18
+    >>> phenomenological_circuit(5, 0.02, rounds=2, noise="depolarising", measurement=0.01).num_detectors
+    36
     """
-    _check_p(p, PHENOMENOLOGICAL)
-    code = triangle(distance)
-    rounds = checked_phenomenological_rounds(code.distance, rounds)
-    checks = code.check_matrix.tocsr()
-    supports = np.split(checks.indices, checks.indptr[1:-1])
-    products = " ".join("*".join(f"Z{qubit}" for qubit in support) for support in supports)
-    qubits, count = " ".join(map(str, range(len(code.faces)))), len(supports)
+    noise = _checked_noise(noise, p, PHENOMENOLOGICAL)
+    (device := Device(bias, erasure, measurement=measurement, lattice=lattice)).check(noise)
+    code, wrong = triangle_code(distance, lattice=lattice), p if measurement in (None, "p") else measurement
+    rounds = checked_phenomenological_rounds(distance, rounds, noise, device)
+    qubits, bases = list(range(len(code.coordinates))), _BASES[noise]
+    heralded, count = qubits if erasure else [], len(bases) * len(code.colours)
+    products = " ".join(_checks(code, basis) for basis in bases)
+    layer = _data_noise(noise, p, bias, qubits) + _applied("HERALDED_ERASE", [erasure], heralded)
+    logicals = [
+        f"{measured}\nOBSERVABLE_INCLUDE({index}) rec[-1]"
+        for index, measured in enumerate(_logicals(code, bases))
+    ]
+    # A reset fixes the Z checks and the Z observable. With X checks too, a perfect round must do that.
+    is_reset = bases == "Z"
+    start = [f"R {' '.join(map(str, qubits))}"] if is_reset else [*logicals, f"MPP {products}"]
 
     def one_round(*, first: bool, last: bool) -> stim.Circuit:
-        measure = "MPP" if last else f"MPP({float(p)!r})"
-        lines = ["TICK", f"X_ERROR({float(p)!r}) {qubits}", "TICK", f"{measure} {products}"]
-        for node, ((x, y), colour) in enumerate(zip(3 * code.nodes, code.colours, strict=True)):
-            before = "" if first else f" rec[{node - 2 * count}]"
-            lines.append(f"DETECTOR({x}, {y}, 0, {colour + 3}) rec[{node - count}]{before}")
-        return stim.Circuit("\n".join([*lines, "SHIFT_COORDS(0, 0, 1)"]))
+        lines = ["TICK", *layer, "TICK", f"MPP {products}" if last else f"MPP({float(wrong)!r}) {products}"]
+        for index, detector in enumerate(_detectors(code, bases)):
+            before = "" if first and is_reset else f" rec[{index - 2 * count - len(heralded)}]"
+            lines.append(f"{detector} rec[{index - count}]{before}")
+        return stim.Circuit("\n".join([*lines, *_heralds(code, heralded, count), "SHIFT_COORDS(0, 0, 1)"]))
 
-    circuit = stim.Circuit("\n".join([*_qubit_coordinates(code.faces), f"R {qubits}"]))
+    circuit = stim.Circuit("\n".join([*_qubit_coordinates(code), *start]))
     circuit += one_round(first=True, last=rounds == 1)
     if rounds > 1:
         circuit += one_round(first=False, last=False) * (rounds - 2) + one_round(first=False, last=True)
-    logical = "*".join(f"Z{qubit}" for qubit in code.side_faces(0))
-    return circuit + stim.Circuit(f"MPP {logical}\nOBSERVABLE_INCLUDE(0) rec[-1]")
+    return circuit + stim.Circuit("\n".join(logicals))
 
 
-def checked_phenomenological_rounds(distance: int, rounds: int | None) -> int:
-    qubits = (3 * distance**2 + 1) // 4
-    checks = qubits // 2
-    return checked_rounds(distance, rounds, (MAX_ERRORS + checks) // (qubits + checks))
+def checked_phenomenological_rounds(distance: int, rounds: int | None, noise: str, device: Device) -> int:
+    qubits, sectors = data_qubits(distance, device.lattice), 2 if noise == "depolarising" else 1
+    # A herald comes alone, or with any error that the qubit can have.
+    per_qubit, checks = 2**sectors - 1 + 2**sectors * bool(device.erasure), sectors * (qubits // 2)
+    return checked_rounds(distance, rounds, (MAX_ERRORS + checks) // (per_qubit * qubits + checks))
 
 
 def checked_rounds(distance: int, rounds: int | None, most: int) -> int:
@@ -259,16 +232,55 @@ def _applied(channel: str, probabilities: Iterable[float], qubits: list[int]) ->
     return [f"{channel}({arguments}) {' '.join(map(str, qubits))}"] if qubits else []
 
 
-def _check_p(p: float, noise: str) -> None:
-    largest = 0.75 if noise == "depolarising" else 1  # stim has no error model for over-mixing
+def _checked_noise(noise: object, p: float, bitflip_name: str = "bitflip") -> str:
+    if (name := noise_name(noise)) not in CODE_CAPACITY_NOISES:
+        raise ValueError(f"noise must be 'bitflip' or 'depolarising', not {noise!r}.")
+    largest = 0.75 if name == "depolarising" else 1  # stim has no error model for over-mixing
     if not isinstance(p, numbers.Real) or not 0 <= float(p) <= largest:
-        raise ValueError(f"p must be a number from 0 to {largest} for {noise} noise, not {p!r}.")
+        shown = bitflip_name if name == "bitflip" else name
+        raise ValueError(f"p must be a number from 0 to {largest} for {shown} noise, not {p!r}.")
+    return name
 
 
-def _qubit_coordinates(faces: NDArray[np.int64]) -> list[str]:
-    return [f"QUBIT_COORDS({x}, {y}) {q}" for q, (x, y) in enumerate(_centres(faces))]
+def _data_noise(noise: str, p: float, bias: float | None, qubits: list[int]) -> list[str]:
+    if bias is None:
+        return _applied("X_ERROR" if noise == "bitflip" else "DEPOLARIZE1", [p], qubits)
+    shares = [0, 0, 1] if bias == math.inf else [part / (1 + bias) for part in (0.5, 0.5, bias)]
+    return _applied("PAULI_CHANNEL_1", [round_as_stim(p * share) for share in shares], qubits)
 
 
-def _centres(faces: NDArray[np.int64]) -> NDArray[np.int64]:
-    """Coordinates are tripled, so that the centres of faces are whole numbers too."""
-    return np.sum(face_nodes(faces), axis=1)
+def _product(basis: str, qubits: Iterable[int]) -> str:
+    return "*".join(f"{basis}{qubit}" for qubit in qubits)
+
+
+def _checks(code: TriangleCode, basis: str) -> str:
+    supports = np.split(code.check_matrix.indices, code.check_matrix.indptr[1:-1])
+    return " ".join(_product(basis, support) for support in supports)
+
+
+def _logicals(code: TriangleCode, bases: str) -> list[str]:
+    """A noiseless partner qubit lets logical X and Z be measured together."""
+    support = [*np.flatnonzero(code.logicals).tolist(), *[len(code.coordinates)] * (len(bases) - 1)]
+    return [f"MPP {_product(basis, support)}" for basis in bases]
+
+
+def _detectors(code: TriangleCode, bases: str) -> list[str]:
+    """Return the start of each check's ``DETECTOR`` line."""
+    places = list(zip(code.check_coordinates, code.colours, strict=True))
+    return [
+        f"DETECTOR({x}, {y}, 0, {colour + 3 * (basis == 'Z')})"
+        for basis in bases
+        for (x, y), colour in places
+    ]
+
+
+def _heralds(code: TriangleCode, heralded: list[int], later_results: int) -> list[str]:
+    first = -later_results - len(heralded)
+    return [
+        f"DETECTOR({x}, {y}, 0, -1) rec[{first + herald}]"
+        for herald, (x, y) in enumerate(code.coordinates[heralded])
+    ]
+
+
+def _qubit_coordinates(code: TriangleCode) -> list[str]:
+    return [f"QUBIT_COORDS({x}, {y}) {qubit}" for qubit, (x, y) in enumerate(code.coordinates)]

@@ -58,7 +58,7 @@ def test_a_report_keeps_devices_apart_even_at_different_rates(tmp_path):
         ("--bias 3", "needs depolarising"),
         ("--erasure 20", "from 0 to 1"),
         ("--dead_seed 1", "no effect without --dead"),
-        ("--noise phenomenological --erasure 0.1", "at code capacity"),
+        ("--noise phenomenological --dead 0.1", "at code capacity"),
         ("--probabilities 0 --erasure 0 0.1", "above 0"),
         ("--circuits a.stim --dead 0.1", "--dead, not both"),
     ],

@@ -43,7 +43,7 @@ def test_the_distance_for_a_target_is_the_least_odd_one_that_reaches_it():
     (fit,) = fit_suppression([weighted(d, true_rate(d), 0.001) for d in (5, 11, 21)])
     for target in 1e-12, 3e-13, 1e-5, 1e-30:
         distance = next(d for d in range(3, 200, 2) if true_rate(d) <= target)
-        assert fit.need(target) == (distance, distance, distance, distance > 21)
+        assert fit.need(target)[:4] == (distance, distance, distance, distance > 21)
     assert fit.need(1e-12).qubits == 1027
     assert fit.need(0.5).distance == 3
 

@@ -16,7 +16,7 @@ class NotAColourCode(ValueError):
     def __str__(self) -> str:
         return (
             "The matching baselines need a colour code with perfect measurements and one round of noise, "
-            f"but {self.args[0]}. Try the decoder 'ptas', or Chromobius for noisy measurements."
+            f"but {self.args[0]}. The decoder 'ptas' takes any model."
         )
 
 

@@ -1,4 +1,4 @@
-"""Write code-capacity, phenomenological or superdense circuits for the triangular 6.6.6 colour code."""
+"""Write code-capacity, phenomenological or superdense circuits for a triangular colour code."""
 
 import argparse
 import itertools

@@ -14,12 +14,20 @@ from colour_ptas.model.shots import unpack
 from colour_ptas.tools.cli import grid_flags
 from colour_ptas.tools.cli.files import check_not_an_input, replacing
 from colour_ptas.tools.cli.messages import print_text, say
-from colour_ptas.tools.cli.run_points import NONE_FINISHED, running, say_given_up, worth_building
+from colour_ptas.tools.cli.run_points import (
+    NONE_FINISHED,
+    check_not_a_csv,
+    running,
+    say_given_up,
+    worth_building,
+)
 from colour_ptas.tools.comparison.compare import SHOTS
 from colour_ptas.tools.decoders.arguments import checked_seed
 from colour_ptas.tools.decoders.caveats import warn_of_caveats
 from colour_ptas.tools.points.grid import AnyPoint, FilePoint
 from colour_ptas.tools.reports.comparison_table import KEY, comparison_text
+from colour_ptas.tools.results.ledger import open_ledger
+from colour_ptas.tools.results.records import COMPARISONS
 from colour_ptas.tools.runner.compare_job import CompareJob, Saver
 
 DEFAULTS = grid_flags.Defaults(
@@ -31,6 +39,7 @@ MAX_SAVED_CIRCUITS = 200
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     grid_flags.add_arguments(parser, DEFAULTS)
+    parser.add_argument("--out", metavar="FILE", help="resume from and append to this .jsonl (default: none)")
     parser.add_argument("--seed", type=int, help="makes the shots repeatable (default: new ones)")
     parser.add_argument(
         "--disagreements",
@@ -43,6 +52,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    check_not_a_csv(args.out)
     seed, wanted = checked_seed(args.seed), grid_flags.points(args)
     reference, kept = wanted[0].decoder, worth_building(wanted, None, are_named=bool(args.decoders))
     # Without its reference, a circuit has nothing to be compared with.
@@ -52,6 +62,7 @@ def run(args: argparse.Namespace) -> int:
     if args.disagreements is not None:
         _check_folder(args.disagreements, circuits, args.circuits or ())
     with contextlib.ExitStack() as files:
+        ledger = None if args.out is None else files.enter_context(open_ledger(args.out, COMPARISONS))
         with running(args, len(circuits)) as runner:
             jobs = []
             for points in circuits:
@@ -59,7 +70,18 @@ def run(args: argparse.Namespace) -> int:
                 for point in points:
                     warn_of_caveats(point.decoder, task.circuit, task.detector_error_model)
                 save = args.disagreements and _saver(files, _stem(args.disagreements, points[0]), task)
-                jobs.append(CompareJob(points, task, args.max_shots, seed, not args.no_expected, save))
+                jobs.append(
+                    CompareJob(points, task, args.max_shots, seed, not args.no_expected, save, ledger)
+                )
+                if (
+                    save
+                    and jobs[-1].record
+                    and os.path.exists(f"{_stem(args.disagreements, points[0])}.dets")
+                ):
+                    raise ValueError(
+                        f"{args.disagreements} holds the disagreements of the shots so far, which a "
+                        "resumed run would replace. Name a new folder."
+                    )
                 runner.bar.update(jobs[-1])
             runner.run(jobs)
         setbacks = [job.setback for job in jobs if job.setback]
@@ -68,7 +90,7 @@ def run(args: argparse.Namespace) -> int:
                 if setback := job.setbacks.get(point.decoder):
                     say_given_up(point, setback)
                     setbacks.append(setback)
-        tables = [comparison_text(_circuit_name(job.point), *job.results()) for job in jobs if job.counts]
+        tables = [comparison_text(_circuit_name(job.point), *job.results()) for job in jobs if job.record]
         if not tables:
             raise ValueError(NONE_FINISHED)
     print_text("\n\n".join([*tables, KEY]))

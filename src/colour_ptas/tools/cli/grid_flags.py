@@ -105,7 +105,7 @@ def _file_points(args: argparse.Namespace, names: list[str]) -> Sequence[AnyPoin
         if was_given:
             raise ValueError(f"--circuits takes the place of the grid. Give it or --{flag}, not both.")
     _check_count(len(names) * len(args.circuits))
-    if "out" in args:
+    if args.out is not None:
         check_not_an_input(args.out, *args.circuits)
     return file_points(names, args.circuits)
 

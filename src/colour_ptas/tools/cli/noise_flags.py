@@ -5,6 +5,7 @@ import itertools
 import math
 
 from colour_ptas.circuits import CODE_CAPACITY_NOISES, PHENOMENOLOGICAL, Device, round_as_stim
+from colour_ptas.codes import HEXAGONAL, LATTICES
 from colour_ptas.superdense import BASES, GATE_NOISES
 from colour_ptas.tools.points.memories import Variants
 
@@ -13,7 +14,7 @@ _WITH_GATES = " or ".join(GATE_NOISES)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    text = f"rounds of {PHENOMENOLOGICAL}, {_WITH_GATES} noise (default: the distance)"
+    text = "rounds of a memory with noisy measurements or gates (default: the distance)"
     parser.add_argument("--rounds", type=int, nargs="+", metavar="R", help=text)
     text = f"the bases of the superdense memory, which has {_WITH_GATES} noise (default: X)"
     parser.add_argument("--basis", type=str.upper, choices=BASES, nargs="+", help=text)
@@ -22,20 +23,34 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
             "--bias",
             float,
             "ETA",
-            "with depolarising noise, the rate of Z over that of X or Y; 0.5 is no bias",
+            "with depolarising noise, the rate of Z over that of X or Y; 0.5 is no bias, and inf is only Z",
         ),
         ("--erasure", float, "E", "rates of heralded erasure per data qubit, on top of the other noise"),
         ("--dead", float, "SHARE", "shares of data qubits that are dead"),
         ("--dead_seed", int, "N", "seeds that pick the dead qubits (default: 0)"),
+        (
+            "--measurement",
+            _rate_or_p,
+            "Q",
+            "rates of wrong results of checks, in rounds; the letter p follows p",
+        ),
     ):
         parser.add_argument(flag, type=kind, nargs="+", metavar=name, help=text)
+    parser.add_argument("--lattice", choices=LATTICES, nargs="+", help=f"(default: {HEXAGONAL})")
+
+
+def _rate_or_p(text: str) -> float | str:
+    try:
+        return text if text == "p" else float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"must be a number or the letter p, not {text!r}") from None
 
 
 def count_variants(args: argparse.Namespace, noise: str) -> int:
     """Count a noise's circuits at one distance and p, before any is listed."""
     axes = [
         *Device._fields,
-        *["rounds"] * (noise not in CODE_CAPACITY_NOISES),
+        *["rounds"] * (noise not in CODE_CAPACITY_NOISES or bool(args.measurement)),
         *["basis"] * (noise in GATE_NOISES),
     ]
     return math.prod(len(getattr(args, name) or [None]) for name in axes)
@@ -43,8 +58,10 @@ def count_variants(args: argparse.Namespace, noise: str) -> int:
 
 def variants(args: argparse.Namespace) -> Variants:
     """Check the flags against ``args.noise``, and return them with every distinct device."""
-    if args.rounds and set(args.noise) <= set(CODE_CAPACITY_NOISES):
-        raise ValueError(f"--rounds has no effect without --noise {PHENOMENOLOGICAL}, {_WITH_GATES}.")
+    if args.rounds and not args.measurement and set(args.noise) <= set(CODE_CAPACITY_NOISES):
+        raise ValueError(
+            f"--rounds has no effect without --noise {PHENOMENOLOGICAL}, {_WITH_GATES}, or --measurement."
+        )
     if args.basis and set(args.noise).isdisjoint(GATE_NOISES):
         raise ValueError(f"--basis has no effect without --noise {_WITH_GATES}.")
     if args.dead_seed and not args.dead:

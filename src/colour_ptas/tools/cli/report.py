@@ -2,15 +2,17 @@
 
 import argparse
 import contextlib
-import os
 import sys
 from collections.abc import Collection, Iterable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from colour_ptas.circuits import noise_name
 from colour_ptas.runtime.wording import counted
-from colour_ptas.tools.cli.files import check_not_an_input, input_name, read_text, replacing
+from colour_ptas.tools.cli import report_output
+from colour_ptas.tools.cli.files import input_name, read_text
 from colour_ptas.tools.cli.messages import naming, print_text, say
+from colour_ptas.tools.cli.report_output import TABLES, Output, check_plot_path
+from colour_ptas.tools.reports.along import DEFAULT_TERMS, along
 from colour_ptas.tools.reports.notes import report_notes
 from colour_ptas.tools.reports.rates import (
     NO_DISTANCE,
@@ -20,15 +22,16 @@ from colour_ptas.tools.reports.rates import (
     split_earlier,
     split_unplaced,
     split_weighted,
+    terms_of,
 )
 from colour_ptas.tools.results.reader import Results, add_up, read_results
-from colour_ptas.tools.results.records import RECORDS, WorstCaseRecord
+from colour_ptas.tools.results.records import RECORDS, CompareRecord, WorstCaseRecord
 from colour_ptas.tools.results.rows import SINTER_CSV
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-PLOT_FORMATS = ("png", "pdf", "svg")
+PANELS = ("decoders", "time", "threshold", "lambda")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -36,12 +39,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "files",
         nargs="+",
         metavar="FILE",
-        help="from `sweep`, `estimate`, `worst_case` or `sinter collect`; - is standard input",
+        help="from `sweep`, `compare`, `estimate`, `worst_case` or `sinter collect`; - is standard input",
     )
-    parser.add_argument("--out", metavar="PLOT", help="write the plot to this .png, .pdf or .svg file")
+    report_output.add_arguments(parser)
     parser.add_argument("--decoders", nargs="+", metavar="NAME", help="report only these decoders")
     parser.add_argument("--noise", nargs="+", metavar="NAME", help="report only these noises")
     parser.add_argument("--distances", nargs="+", type=int, metavar="D", help="report only these distances")
+    parser.add_argument(
+        "--where", nargs="+", default=[], metavar="TERM=VALUE", help="report only the rows with these terms"
+    )
     parser.add_argument(
         "--p_range", nargs=2, type=float, metavar=("LOW", "HIGH"), help="report only this range of p"
     )
@@ -55,8 +61,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--per_round", action="store_true", help="show failures per round, from the metadata r or rounds"
     )
     parser.add_argument("--no_curves", action="store_true", help="plot no panel for each decoder")
+    parser.add_argument(
+        "--along",
+        metavar="TERM",
+        help="fit and plot along this rate, such as erasure (default: p, or else the one rate that varies)",
+    )
     _add_target_flag(parser)
     only = parser.add_mutually_exclusive_group()
+    only.add_argument("--panel", choices=PANELS, help="plot only this panel, as a figure for a paper")
     only.add_argument(
         "--only_lambda",
         action="store_true",
@@ -70,9 +82,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    if args.out is not None:
-        check_plot_path(args.out, *args.files)
-    stats = _read(args.files)
+    if args.along is not None and args.threshold_against is not None:
+        raise ValueError("--threshold_against fits along p, so it takes no --along.")
+    output, stats = Output.checked(args), _read(args.files)
+    for condition in args.where:
+        stats = _where(stats, condition)
     selections = (
         ("decoders", "decoder", args.decoders),
         ("noise", "noise", _as_rows_spell(args.noise or [], stats)),
@@ -89,15 +103,17 @@ def run(args: argparse.Namespace) -> None:
     if args.threshold_against is None:
         show_report(
             stats,
-            args.out,
+            output,
             time_at=args.time_at,
             curves=not args.no_curves,
             per_round=args.per_round,
             target_rate=args.target_rate,
             only_lambda=args.only_lambda,
+            panel=args.panel,
+            axis=args.along,
         )
     else:
-        _show_thresholds(stats, args.out, args.threshold_against)
+        _show_thresholds(stats, output, args.threshold_against)
     if args.out is None and sys.stderr.isatty():
         say("Add --out PLOT.png for the plot.")
 
@@ -126,8 +142,8 @@ def check_report_flag(args: argparse.Namespace) -> None:
 
 
 def show_report(
-    stats: Iterable[Row],
-    plot: str | None,
+    rows: Iterable[Row | CompareRecord],
+    output: Output,
     *,
     time_at: float | None = None,
     curves: bool = True,
@@ -135,82 +151,78 @@ def show_report(
     outdated: Collection[str] = (),
     target_rate: float | None = None,
     only_lambda: bool = False,
+    panel: str | None = None,
+    axis: str | None = None,
 ) -> None:
-    """Print the tables, and write the plot if it has a path. Rows with ``outdated`` ids are set apart."""
+    """Print the tables, and write the rest of the output. Rows with ``outdated`` ids are set apart."""
     # Imported here, so that a sweep does not wait for SciPy and Matplotlib before it starts.
-    from colour_ptas.tools.reports.table import (
-        earlier_text,
-        lambda_text,
-        report_text,
-        worst_case_text,
-        wrapped,
-    )
+    from colour_ptas.tools.reports import comparison_table, spreadsheets, table
 
-    stats, earlier = split_earlier(stats, outdated)
-    rates = gather(stats, per_round=per_round)
+    rows = list(rows)
+    compared = [row for row in rows if isinstance(row, CompareRecord)]
+    stats, earlier = split_earlier([row for row in rows if not isinstance(row, CompareRecord)], outdated)
     searches = [row for row in stats if isinstance(row, WorstCaseRecord)]
-    if not rates and not searches:
+    sampled = [row for row in stats if not isinstance(row, WorstCaseRecord)]
+    rates = gather(along(sampled, axis), per_round=per_round)
+    if not (rates or searches or compared):
         raise ValueError("There are no shots to report on.")
-    if not rates and plot is not None:
-        raise ValueError("Worst cases have no plot. To see one, use colour-ptas draw --worst_case.")
+    if not rates and output.plot is not None:
+        raise ValueError(
+            "Worst cases have no plot. To see one, use colour-ptas draw --worst_case."
+            if searches
+            else "Comparisons have no plot. For their numbers, use --tables."
+        )
     if time_at is not None and time_at not in (
         probabilities := {rate.p for rate in split_unplaced(split_weighted(rates)[0])[0]}
     ):
         raise ValueError(f"No point has --time_at {time_at:g}. There are {_listed(probabilities)}.")
-    notes = list(map(wrapped, report_notes(stats)))
+    notes = list(map(table.wrapped, report_notes(stats)))
     if only_lambda:
-        parts = [lambda_text(rates, target_rate)]
+        parts = [table.lambda_text(rates, target_rate)]
     else:
         parts = [
-            report_text(rates, time_at, target_rate),
-            worst_case_text(searches),
-            earlier_text(earlier, per_round=per_round),
+            table.report_text(rates, time_at, target_rate),
+            table.worst_case_text(searches),
+            comparison_table.stored_text(compared),
+            table.earlier_text(earlier, per_round=per_round),
         ]
     print_text("\n\n".join(filter(None, [*parts, *notes])))
-    if plot is not None:
+    lines = (
+        spreadsheets.rate_lines(rates),
+        spreadsheets.threshold_lines(rates),
+        spreadsheets.lambda_lines(rates, target_rate),
+        comparison_table.stored_lines(compared),
+    )
+    output.save_tables(dict(zip(TABLES, lines, strict=True)))
+
+    def draw() -> "Figure":
         from colour_ptas.tools.reports.plots import lambda_figure, report_figure
+        from colour_ptas.tools.reports.single_panel import panel_figure
 
+        if panel:
+            return panel_figure(rates, panel, time_at, target_rate)
         if only_lambda:
-            _save(lambda_figure(rates, target_rate), plot, notes)
-        else:
-            _save(report_figure(rates, time_at=time_at, curves=curves, target_rate=target_rate), plot, notes)
+            return lambda_figure(rates, target_rate)
+        return report_figure(rates, time_at=time_at, curves=curves, target_rate=target_rate)
+
+    output.save_plot(draw, notes)
 
 
-def _show_thresholds(stats: list[Row], plot: str | None, term: str) -> None:
+def _show_thresholds(rows: list[Any], output: Output, term: str) -> None:
+    from colour_ptas.tools.reports.spreadsheets import threshold_cells
     from colour_ptas.tools.reports.table import wrapped
     from colour_ptas.tools.reports.threshold_curves import fits_against, fits_figure, fits_text
 
-    stats = split_earlier(stats)[0]
+    stats = split_earlier(row for row in rows if not isinstance(row, CompareRecord))[0]
     fits, notes = fits_against(stats, term), list(map(wrapped, report_notes(stats)))
     print_text("\n\n".join([fits_text(fits, term), *notes]))
-    if plot is not None:
-        _save(fits_figure(fits, term), plot, notes)
-
-
-def _save(figure: "Figure", plot: str, notes: list[str]) -> None:
-    """A picture is copied without the tables, so the notes join its key."""
-    figure.supxlabel("\n".join([figure.get_supxlabel(), *notes]), fontsize="small", color="0.3")
-    with replacing(plot) as file:
-        figure.savefig(file, format=_format(plot), dpi=110)
-    sys.stdout.flush()
-    say(f"The plot is in {plot}.")
-
-
-def check_plot_path(path: str, *inputs: str) -> None:
-    """Refuse a plot that could not be written, before any work is done for it."""
-    if _format(path) not in PLOT_FORMATS:
-        raise ValueError(f"The plot's name must end in .png, .pdf or .svg, but it is {path!r}.")
-    target = os.path.realpath(path)
-    folder = os.path.dirname(target)
-    if not os.path.isdir(folder):
-        raise ValueError(f"{path}: The folder {folder} does not exist.")
-    if os.path.isdir(target):
-        raise ValueError(f"{path}: This is a folder. Give the plot a file name.")
-    if not os.access(folder, os.W_OK) or (os.path.exists(target) and not os.access(target, os.W_OK)):
-        raise ValueError(f"{path}: Permission denied.")
-    if target in map(os.path.realpath, inputs):
-        raise ValueError(f"{path}: This holds the results too. Write the plot to another file.")
-    check_not_an_input(path, *inputs)
+    lines = (
+        {"noise": noise, "decoder": decoder, "term": "p", "against": term, "value": value}
+        | threshold_cells(fit)
+        for noise, decoder, value, fit in fits
+    )
+    output.save_tables({"thresholds": lines})
+    output.save_plot(lambda: fits_figure(fits, term), notes)
 
 
 def _read(paths: list[str]) -> list[Row]:
@@ -259,9 +271,18 @@ def _select(stats: list[Row], flag: str, field: str, wanted: Collection[object])
     return [row for row, value in zip(stats, values, strict=True) if value in wanted]
 
 
+def _where(stats: list[Row], condition: str) -> list[Row]:
+    """A row that lacks a term has its default, as in erasure=0."""
+    term, _, wanted = condition.partition("=")
+    values = [terms_of(row).get(term, DEFAULT_TERMS.get(term)) for row in stats]
+    spellings: list[object] = [wanted]
+    with contextlib.suppress(ValueError):
+        spellings.append(float(wanted))
+    if not (kept := [row for row, value in zip(stats, values, strict=True) if value in spellings]):
+        known = _listed(str(value) for value in values if value is not None)
+        raise ValueError(f"No row has --where {condition}. The values of {term} are: {known}.")
+    return kept
+
+
 def _listed(values: Iterable[object]) -> str:
     return ", ".join(map(str, sorted(set(values)))) or "none"  # type: ignore[type-var]
-
-
-def _format(path: str) -> str:
-    return os.path.splitext(path)[1][1:].lower()

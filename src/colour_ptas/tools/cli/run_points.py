@@ -9,6 +9,7 @@ from colour_ptas.tools.cli import grid_flags
 from colour_ptas.tools.cli.chosen_decoders import PEERS
 from colour_ptas.tools.cli.messages import say, show_warning
 from colour_ptas.tools.cli.report import show_report
+from colour_ptas.tools.cli.report_output import Output
 from colour_ptas.tools.cli.sweep_circuits import named_as_stored
 from colour_ptas.tools.decoders.caveats import ignored_heralds, warn_of_caveats, warn_of_sampled_model
 from colour_ptas.tools.points.grid import AnyPoint, GridPoint, Quota, outdated_ids
@@ -37,7 +38,7 @@ class Finished(NamedTuple):
         keys = {job.key for job in self.jobs}
         others = [row for row in self.totals if row.strong_id not in keys]
         outdated = outdated_ids(others, [job.point for job in self.jobs], self.jobs[0].is_of)
-        show_report(self.totals, plot, outdated=outdated, target_rate=target_rate)
+        show_report(self.totals, Output(plot), outdated=outdated, target_rate=target_rate)
 
 
 class Runner(NamedTuple):
@@ -71,10 +72,8 @@ def running(args: argparse.Namespace, points: int) -> Iterator[Runner]:
 
 def run_points(args: argparse.Namespace, job_type: type[StoredJob], quota: Quota) -> Finished:
     rare = job_type.file_format is RECORDS
-    if rare and args.out.lower().endswith(".csv"):
-        raise ValueError(
-            f"{args.out}: These results are no counts, and do not go in a CSV. Use a .jsonl file."
-        )
+    if rare:
+        check_not_a_csv(args.out)
     wanted = grid_flags.points(args)
     points = worth_building(wanted, job_type.kind, are_named=bool(args.decoders))
     with running(args, len(points)) as runner, open_ledger(args.out, job_type.file_format) as ledger:
@@ -94,6 +93,13 @@ def run_points(args: argparse.Namespace, job_type: type[StoredJob], quota: Quota
         say(f"{complete} of {len(wanted)} points are complete in {args.out}.")
     a_decoder_broke = any(not setback.refused for setback in setbacks)
     return Finished(int(a_decoder_broke), jobs, list(ledger.totals.values()))
+
+
+def check_not_a_csv(path: str | None) -> None:
+    if path and path.lower().endswith(".csv"):
+        raise ValueError(
+            f"{path}: These results are not sinter's counts, and do not go in a CSV. Use a .jsonl file."
+        )
 
 
 def worth_building(points: Sequence[AnyPoint], kind: str | None, *, are_named: bool) -> list[AnyPoint]:

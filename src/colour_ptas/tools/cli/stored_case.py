@@ -95,13 +95,14 @@ def _pick(
 
 def _grid_circuit(row: WorstCaseRecord) -> stim.Circuit:
     place, rounds = point_of(row), SELECTORS["rounds"](row)
-    if place.noise == PHENOMENOLOGICAL and rounds not in (None, 1):
+    device = Device(**{key: value for key, value in terms_of(row).items() if key in Device._fields})
+    has_rounds = place.noise == PHENOMENOLOGICAL or device.measurement is not None
+    if has_rounds and rounds not in (None, 1):
         raise ValueError(
             "A case with noisy measurements cannot be drawn, since the picture is of one round. "
             "This file lists its errors, as lines of the error model."
         )
-    device = Device(**{key: value for key, value in terms_of(row).items() if key in Device._fields})
-    point = place._replace(rounds=1 if place.noise == PHENOMENOLOGICAL else None, device=device)
+    point = place._replace(rounds=1 if has_rounds else None, device=device)
     is_drawable = place.noise in (*CODE_CAPACITY_NOISES, PHENOMENOLOGICAL) and place.distance != NO_DISTANCE
     if is_drawable and not early_refusal(point, kind=row.kind):
         with contextlib.suppress(ValueError):

@@ -99,7 +99,7 @@ def grid_points(
     decoders = list(dict.fromkeys(decoders))
     check_distances(distances)
     for p in probabilities:
-        if not 0 < p <= 0.5 and not (p == 0 and all(device.erasure for device in variants.devices)):
+        if not 0 < p <= 0.5 and not (p == 0 and all(map(_has_other_noise, variants.devices))):
             raise ValueError(f"A probability must be above 0 and at most 0.5, not {p:g}. Write 5% as 0.05.")
     return [
         GridPoint(decoder, **memory._asdict())
@@ -108,6 +108,10 @@ def grid_points(
         for memory in variants.memories(distance, noise, probabilities)
         for decoder in decoders
     ]
+
+
+def _has_other_noise(device: Device) -> bool:
+    return bool(device.erasure) or device.measurement not in (None, 0, "p")
 
 
 def check_distances(distances: Iterable[int]) -> None:

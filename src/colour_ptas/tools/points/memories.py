@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import stim
 
@@ -34,9 +34,11 @@ class Memory(NamedTuple):
             return superdense_circuit(
                 self.distance, self.p, rounds=self.rounds, noise=self.noise, basis=self.basis
             )
+        options: dict[str, Any] = self.device.terms
         if self.rounds is None:
-            return code_capacity_circuit(self.distance, self.p, noise=self.noise, **self.device._asdict())
-        return phenomenological_circuit(self.distance, self.p, self.rounds)
+            return code_capacity_circuit(self.distance, self.p, noise=self.noise, **options)
+        noise = "bitflip" if self.noise == PHENOMENOLOGICAL else self.noise
+        return phenomenological_circuit(self.distance, self.p, self.rounds, noise=noise, **options)
 
     @property
     def metadata(self) -> dict[str, int | float | str]:
@@ -55,12 +57,21 @@ class Variants(NamedTuple):
 
     def memories(self, distance: int, noise: str, probabilities: Sequence[float]) -> Iterator[Memory]:
         """Yield every combination. A bad value raises a `ValueError` before any large circuit is built."""
-        has_gates, counts = noise in GATE_NOISES, list[int | None]([None])
-        if noise not in CODE_CAPACITY_NOISES:
-            check = checked_superdense_rounds if has_gates else checked_phenomenological_rounds
-            counts = [check(distance, count) for count in sorted(set(self.rounds or [distance]))]
-        bases = sorted(set(self.bases or "X")) if has_gates else [None]
+        bases = sorted(set(self.bases or "X")) if noise in GATE_NOISES else [None]
+        # Either every device has noisy measurements, or none has.
+        counts, has_rounds = list[int | None]([None]), self.devices[0].has_rounds(noise)
+        if has_rounds:
+            counts = [
+                self._checked(distance, count, noise) for count in sorted(set(self.rounds or [distance]))
+            ]
         for p in probabilities:
-            Memory(3, p, noise, counts[0] and 1, basis=bases[0]).circuit()
+            Memory(3, p, noise, 1 if has_rounds else None, basis=bases[0]).circuit()
         for rounds, basis, device, p in itertools.product(counts, bases, self.devices, probabilities):
             yield Memory(distance, p, noise, rounds, device, basis)
+
+    def _checked(self, distance: int, rounds: int, noise: str) -> int:
+        if noise in GATE_NOISES:
+            return checked_superdense_rounds(distance, rounds)
+        return min(
+            checked_phenomenological_rounds(distance, rounds, noise, device) for device in self.devices
+        )

@@ -1,6 +1,9 @@
 """Refusals that follow from a grid point's numbers, and so need not wait for its circuit and model."""
 
+import math
+
 from colour_ptas.circuits import PHENOMENOLOGICAL
+from colour_ptas.codes import HEXAGONAL, data_qubits
 from colour_ptas.ladder.options import NAMED_OPTIONS, Options
 from colour_ptas.methods.dp.plan import MAX_COLUMNS
 from colour_ptas.scheme.parameters import MAX_FACES
@@ -45,10 +48,12 @@ def early_refusal(point: GridPoint, *, kind: str | None = None) -> str | None:
 
 
 def _qubits(point: GridPoint) -> int:
-    return (3 * point.distance**2 + 1) // 4
+    return data_qubits(point.distance, point.device.lattice)
 
 
 def _past_exact_dp(point: GridPoint) -> str | None:
+    if point.device.lattice != HEXAGONAL or point.device.bias == math.inf:  # These reach further.
+        return None
     if point.distance > (reach := EXACT_REACH[point.noise]):
         return f"does not fit past distance {reach} under {point.noise} noise"
     qubits = _qubits(point)

@@ -4,11 +4,10 @@ import math
 from collections.abc import Sequence
 
 import sinter
-from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import SubFigure
 
-from colour_ptas.tools.reports.panels import decoder_text, draw_rates, legend, rate_axis
+from colour_ptas.tools.reports.panels import AS_TYPED, decoder_text, draw_rates, legend, rate_axis, shortened
 from colour_ptas.tools.reports.rates import Rate
 from colour_ptas.tools.reports.styles import Style
 from colour_ptas.tools.reports.suppression import Suppression
@@ -26,26 +25,42 @@ def draw_against_distance(
 ) -> None:
     """Draw the lowest values of p that have a fit."""
     probabilities = sorted({fit.p for fit in fits})[:MAX_PROBABILITIES]
-    by_point = sinter.group_by(fits, key=lambda fit: (fit.decoder, fit.p))
     for axes, p in zip(band.subplots(1, len(probabilities), squeeze=False)[0], probabilities, strict=True):
-        entries = []
-        curves = sinter.group_by([rate for rate in rates if rate.p == p], key=lambda rate: rate.decoder)
-        for decoder, own in curves.items():
-            style, lines = styles[decoder], by_point.get((decoder, p), [])
-            draw_rates(
-                axes, own, lambda rate: rate.distance, style | ({"linestyle": "none"} if lines else {})
-            )
-            if lines:
-                _draw_line(axes, lines[0], target_rate, style["color"])
-            entries.append((f"{decoder_text(decoder)}: {_summary(lines, target_rate)}", style))
-        if target_rate:
-            axes.axhline(target_rate, color="0.4", linewidth=0.7, zorder=1)
-        axes.set_title(f"p = {p:g}", fontsize="medium")
-        axes.set_xlabel("distance d")
-        axes.set_ylabel(f"failures per {rates[0].unit}")
-        axes.xaxis.set_major_locator(ticker.MaxNLocator(7, integer=True))
-        rate_axis(axes)
-        legend(axes, entries, below=True)
+        draw_at_one_p(axes, [rate for rate in rates if rate.p == p], fits, target_rate, styles)
+
+
+def draw_at_one_p(
+    axes: Axes,
+    rates: Sequence[Rate],
+    fits: Sequence[Suppression],
+    target_rate: float | None,
+    styles: dict[str, Style],
+) -> None:
+    entries, p = [], rates[0].p
+    for decoder, own in sinter.group_by(rates, key=lambda rate: rate.decoder).items():
+        style, lines = styles[decoder], [fit for fit in fits if (fit.decoder, fit.p) == (decoder, p)]
+        draw_rates(axes, own, lambda rate: rate.distance, style | ({"linestyle": "none"} if lines else {}))
+        if lines:
+            _draw_line(axes, lines[0], target_rate, style["color"])
+        entries.append((f"{decoder_text(decoder)}: {_summary(lines, target_rate)}", style))
+    if target_rate:
+        axes.axhline(target_rate, color="0.4", linewidth=0.7, zorder=1)
+    axes.set_title(f"{shortened(rates[0].axis, 30)} = {p:g}", fontsize="medium", **AS_TYPED)
+    axes.set_xlabel("distance d")
+    axes.set_ylabel(f"failures per {rates[0].unit}")
+    axes.set_xticks(_distance_ticks(sorted({rate.distance for rate in rates}), *axes.get_xlim()))
+    rate_axis(axes)
+    legend(axes, entries, below=True)
+
+
+def _distance_ticks(distances: list[int], low: float, high: float) -> list[int]:
+    """Mark the measured distances as far as there is room, and go on in even steps where a line does."""
+    room, ticks = (high - low) / 12, distances[:1]
+    step = 2 * math.ceil(room)
+    for distance in [*distances, *range(distances[-1] + step, math.floor(high) + 1, step)]:
+        if distance - ticks[-1] >= room:
+            ticks.append(distance)
+    return ticks
 
 
 def _draw_line(axes: Axes, fit: Suppression, target_rate: float | None, colour: str) -> None:
@@ -64,6 +79,7 @@ def _summary(fits: list[Suppression], target_rate: float | None) -> str:
     lines = [f"Λ = {factor_text(fit, '±')} per {fit.unit}" + " (poor fit)" * fit.is_poor for fit in fits]
     if target_rate:
         need = fits[0].need(target_rate)
-        reach = f"{target_rate:g} per {fits[0].unit} at d = {need.distance}, {need.qubits:,} qubits"
+        reach = f"{target_rate:g} per {fits[0].unit} at d = {need.distance}:\n"
+        reach += f"{need.qubits:,} {fits[0].layout.kind}"
         lines.append(reach + " (extrapolated)" * need.is_extrapolated)
     return "\n".join(lines)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from colour_ptas.circuits import code_capacity_circuit
+from colour_ptas.circuits import PHENOMENOLOGICAL, code_capacity_circuit
 from colour_ptas.tools.decoders.caveats import decoder_caveats, sampling_caveat
 from colour_ptas.tools.reports.rates import Row, point_of, terms_of
 from colour_ptas.tools.results.records import EstimateRecord
@@ -17,7 +17,8 @@ def report_notes(rows: Iterable[Row]) -> list[str]:
             continue
         point = point_of(row)
         try:
-            circuit = code_capacity_circuit(3, point.p, noise=point.noise, **device)
+            noise = "bitflip" if point.noise == PHENOMENOLOGICAL else point.noise
+            circuit = code_capacity_circuit(3, point.p, noise=noise, **device)
         except ValueError:  # The terms are a user's own.
             continue
         caveats = list(decoder_caveats(row.decoder, circuit, None))

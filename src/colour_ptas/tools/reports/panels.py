@@ -14,6 +14,17 @@ from colour_ptas.tools.reports.styles import Style, decoder_label
 from colour_ptas.tools.reports.table import printable
 
 AS_TYPED: dict[str, Any] = {"parse_math": False, "usetex": False}
+_AXES = {
+    "p": "physical error rate p",
+    "erasure": "erased share of the qubits",
+    "dead": "dead share of the qubits",
+    "bias": "bias towards Z",
+    "measurement": "measurement error rate",
+}
+
+
+def axis_name(term: str) -> str:
+    return _AXES.get(term, shortened(term, 60))
 
 
 def label(axes: Axes, text: str, at: tuple[float, float], style: Style, size: str = "x-small") -> None:

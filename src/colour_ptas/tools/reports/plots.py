@@ -14,6 +14,7 @@ from matplotlib.figure import Figure, SubFigure
 from colour_ptas.tools.reports.distance_plot import MAX_PROBABILITIES, draw_against_distance
 from colour_ptas.tools.reports.panels import (
     AS_TYPED,
+    axis_name,
     decoder_text,
     draw_rates,
     label,
@@ -80,7 +81,7 @@ def report_figure(
     for noise, group in noises.items():
         _compare(next(bands), noise, group, time_at, styles)
         if curves:
-            _draw_curves(next(bands), group)
+            draw_curves(next(bands), group)
         if fits[noise]:
             draw_against_distance(next(bands), group, fits[noise], target_rate, styles)
     if unplaced:
@@ -115,8 +116,8 @@ def lambda_figure(rates: Sequence[Rate], target_rate: float | None) -> Figure:
 
 
 def _distance_height(rates: list[Rate], fits: list[Suppression], target_rate: float | None) -> float:
-    """The legend lies below. Each decoder has a line for each unit of Lambda, and one for a target."""
-    lines = len({fit.unit for fit in fits}) + bool(target_rate)
+    """The legend lies below. Each decoder has a line for each unit of Lambda, and two for a target."""
+    lines = len({fit.unit for fit in fits}) + 2 * bool(target_rate)
     return _CURVES_HEIGHT + 0.3 + min(len({rate.decoder for rate in rates}), 12) * (0.04 + 0.16 * lines)
 
 
@@ -129,22 +130,32 @@ def _compare(
     if not counted and (others := [rate for rate in rates if rate.distance != distances[0]]):
         distances = sorted([*distances, comparison_distance(others)])
     panels = band.subplots(1, len(distances) + bool(counted), squeeze=False)[0]
-    decoders = sinter.group_by(rates, key=lambda rate: rate.decoder)
     for axes, distance in zip(panels, distances, strict=False):
-        for decoder, own in decoders.items():
-            curve = [rate for rate in own if rate.distance == distance]
-            draw_rates(axes, curve, lambda rate: rate.p, styles[decoder])
-        axes.set_title(f"Distance {distance}", fontsize="medium")
-        _p_axis(axes, rates)
+        draw_decoders(axes, rates, distance, styles)
     if counted:
-        _draw_times(panels[-1], counted, timing_p(counted, time_at), styles)
-    for axes in panels:
-        rate_axis(axes)
-        axes.set_ylabel(f"failures per {rates[0].unit}")
-    legend(panels[-1], [(decoder_text(name), styles[name]) for name in decoders])
+        draw_times(panels[-1], counted, time_at, styles)
+    decoder_legend(panels[-1], rates, styles)
 
 
-def _draw_times(axes: Axes, rates: list[Rate], p: float, styles: dict[str, Style]) -> None:
+def decoder_legend(axes: Axes, rates: list[Rate], styles: dict[str, Style]) -> None:
+    legend(
+        axes, [(decoder_text(name), styles[name]) for name in dict.fromkeys(rate.decoder for rate in rates)]
+    )
+
+
+def draw_decoders(axes: Axes, rates: list[Rate], distance: int, styles: dict[str, Style]) -> None:
+    for decoder, own in sinter.group_by(rates, key=lambda rate: rate.decoder).items():
+        draw_rates(
+            axes, [rate for rate in own if rate.distance == distance], lambda rate: rate.p, styles[decoder]
+        )
+    axes.set_title(f"Distance {distance}", fontsize="medium")
+    _p_axis(axes, rates)
+    rate_axis(axes)
+    axes.set_ylabel(f"failures per {rates[0].unit}")
+
+
+def draw_times(axes: Axes, rates: list[Rate], time_at: float | None, styles: dict[str, Style]) -> None:
+    p = timing_p(rates, time_at)
     for decoder, own in sinter.group_by(rates, key=lambda rate: rate.decoder).items():
         style = styles[decoder]
         timed = [rate for rate in own if rate.p == p and rate.seconds_per_shot > 0]
@@ -152,13 +163,16 @@ def _draw_times(axes: Axes, rates: list[Rate], p: float, styles: dict[str, Style
         curve_ends = [timed[0], timed[-1]] if len(timed) > 1 else timed
         for rate in curve_ends:
             label(axes, str(rate.distance), (_microseconds(rate), rate.value or rate.upper_limit), style)
-    axes.set_title(f"Accuracy against time at p = {p:g} (numbers are distances)", fontsize="medium")
+    title = f"Accuracy against time at {shortened(rates[0].axis, 30)} = {p:g} (numbers are distances)"
+    axes.set_title(title, fontsize="medium", **AS_TYPED)
     axes.set_xlabel(f"microseconds per shot ({TIME_MEANING})")
     if axes.has_data():
         axes.set_xscale("log")
         log_ticks(axes.xaxis, axes.get_xlim())
     else:
         axes.text(0.5, 0.5, "no times were recorded", ha="center", transform=axes.transAxes)
+    rate_axis(axes)
+    axes.set_ylabel(f"failures per {rates[0].unit}")
 
 
 def _compare_circuits(
@@ -175,10 +189,10 @@ def _compare_circuits(
     axes.set_xlim(-0.5, len(names) - 0.5)
     axes.set_ylabel(f"failures per {rates[0].unit}")
     rate_axis(axes)
-    legend(axes, [(decoder_text(name), styles[name]) for name in decoders])
+    decoder_legend(axes, rates, styles)
 
 
-def _draw_curves(band: SubFigure, rates: list[Rate]) -> None:
+def draw_curves(band: Figure | SubFigure, rates: list[Rate]) -> None:
     decoders = sinter.group_by(rates, key=lambda rate: rate.decoder)
     distances = sorted({rate.distance for rate in rates})
     shades = matplotlib.colormaps["viridis"](np.linspace(0.85, 0, len(distances)))
@@ -224,7 +238,7 @@ def _mark_threshold(axes: Axes, rates: list[Rate]) -> None:
 
 
 def _p_axis(axes: Axes, rates: list[Rate]) -> None:
-    axes.set_xlabel("physical error rate p")
+    axes.set_xlabel(axis_name(rates[0].axis), **AS_TYPED)
     if 0 < 10 * min(rate.p for rate in rates) <= max(rate.p for rate in rates):
         axes.set_xscale("log")
         log_ticks(axes.xaxis, axes.get_xlim())

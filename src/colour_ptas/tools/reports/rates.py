@@ -11,11 +11,13 @@ from typing import Any, Literal, TypeAlias
 
 import sinter
 
-from colour_ptas.circuits import CODE_CAPACITY_NOISES, Device
+from colour_ptas.circuits import CODE_CAPACITY_NOISES, PHENOMENOLOGICAL, Device
+from colour_ptas.codes import HEXAGONAL, LATTICES, data_qubits
+from colour_ptas.superdense import GATE_NOISES
 from colour_ptas.tools.points.grid import GridPoint
 from colour_ptas.tools.rare.tally import FailureRate
 from colour_ptas.tools.results.reader import add_up
-from colour_ptas.tools.results.records import AnyRecord, EstimateRecord, WorstCaseRecord
+from colour_ptas.tools.results.records import AnyRecord, EstimateRecord, Record, WorstCaseRecord
 
 Row: TypeAlias = sinter.TaskStats | AnyRecord
 Unit: TypeAlias = Literal["shot", "round"]
@@ -24,11 +26,32 @@ UNNAMED_NOISE = "unnamed"
 NO_DISTANCE = 0  # of a circuit whose metadata lack d or p; all its metadata then stand for its noise
 ENOUGH_ERRORS = 10  # for a point to be worth comparing
 _ROUNDS_KEYS = "r", "rounds"
+# Where another term has taken the place of p, these hold its name and the true p.
+AXIS_KEY, FIXED_P_KEY = "plotted along", "at p"
+
+
+@dataclasses.dataclass(frozen=True)
+class Layout:
+    """Which qubits a footprint counts. Only the superdense memory has a known number of ancillas."""
+
+    lattice: str = HEXAGONAL
+    has_ancillas: bool = False
+
+    def __str__(self) -> str:
+        return f"{self.lattice} {self.kind}"
+
+    @property
+    def kind(self) -> str:
+        return "qubits with ancillas" if self.has_ancillas else "data qubits"
+
+    def qubits(self, distance: int) -> int:
+        data = data_qubits(distance, self.lattice)
+        return 2 * data - 1 if self.has_ancillas else data
 
 
 @dataclasses.dataclass(frozen=True)
 class Rate:
-    """What was seen at one point."""
+    """What was seen at one point. ``p`` is the value of the term ``axis``, which `along` can change."""
 
     decoder: str
     noise: str
@@ -40,6 +63,8 @@ class Rate:
     rounds: float | None = None  # if the metadata give them
     discards: int = 0
     unit: Unit = "shot"  # of the rate and its limits
+    axis: str = "p"
+    layout: Layout = Layout()
 
     @property
     def value(self) -> float:
@@ -94,7 +119,7 @@ def point_of(stats: Row) -> GridPoint:
     distance, p = metadata.get("d", ""), metadata.get("p", "")
     is_distance = type(distance) in (int, float) and 1 <= distance < 1e6 and distance % 1 == 0
     if not is_distance or type(p) not in (int, float) or not 0 <= p <= 1:
-        return GridPoint(stats.decoder, _circuit_label(stats), NO_DISTANCE, 0)
+        return GridPoint(stats.decoder, circuit_label(stats), NO_DISTANCE, 0)
     return GridPoint(stats.decoder, str(metadata.get("noise", UNNAMED_NOISE)), int(distance), float(p))
 
 
@@ -109,7 +134,7 @@ def by_point(all_stats: Iterable[Row]) -> dict[GridPoint, list[Row]]:
     all_stats = list(all_stats)
     places: dict[GridPoint, list[Row]] = {}
     telling = {
-        noise: _telling_keys(rows)
+        noise: telling_keys(rows)
         for noise, rows in sinter.group_by(all_stats, key=lambda row: point_of(row).noise).items()
     }
     candidates = [_series(row, telling[point_of(row).noise]) for row in all_stats]
@@ -132,7 +157,7 @@ def by_id(all_stats: Iterable[Row]) -> dict[GridPoint, list[Row]]:
     digits = 8 if len({key[:8] for key in ids}) == len(ids) else None
 
     def place(stats: Row) -> GridPoint:
-        label = f"{_circuit_label(stats)} (id {stats.strong_id[:digits].partition(':')[0]})"
+        label = f"{circuit_label(stats)} (id {stats.strong_id[:digits].partition(':')[0]})"
         return GridPoint(stats.decoder, label, NO_DISTANCE, 0)
 
     return dict(sinter.group_by(all_stats, key=place))
@@ -163,16 +188,17 @@ def gather(all_stats: Iterable[Row], *, per_round: bool = False, earlier: bool =
     for point, mixed in places.items():
         for total in add_up(mixed):
             place = point.decoder, point.noise, point.distance, point.p
-            rounds = _rounds(total, needed=per_round)
+            rounds, terms = _rounds(total, needed=per_round), terms_of(total)
+            labels = unit, str(terms.get(AXIS_KEY, "p")), _layout(terms)
             if isinstance(total, EstimateRecord):
                 tally = total.tally
                 seen = tally.failures if tally.weight_sum else 0
                 rates.append(
-                    WeightedRate(*place, tally.shots, seen, 0, rounds, unit=unit, estimate=tally.estimate())
+                    WeightedRate(*place, tally.shots, seen, 0, rounds, 0, *labels, estimate=tally.estimate())
                 )
             elif kept := total.shots - total.discards:
                 seconds = total.seconds / total.shots
-                rates.append(Rate(*place, kept, total.errors, seconds, rounds, total.discards, unit))
+                rates.append(Rate(*place, kept, total.errors, seconds, rounds, total.discards, *labels))
             else:
                 unseen.append(point)
     _warn("No shot was kept, so there is no rate", unseen)
@@ -201,11 +227,17 @@ def timing_p(rates: Sequence[Rate], wanted: float | None = None) -> float:
     return min(groups, key=lambda p: (-sum(rate.errors >= ENOUGH_ERRORS for rate in groups[p]), p))
 
 
-def terms_of(stats: Row) -> dict[str, Any]:
+def terms_of(stats: Row | Record) -> dict[str, Any]:
     return stats.json_metadata if isinstance(stats.json_metadata, dict) else {}
 
 
-def _circuit_label(stats: Row) -> str:
+def _layout(terms: dict[str, Any]) -> Layout:
+    if terms.get("lattice") in LATTICES:
+        return Layout(terms["lattice"])
+    return Layout(has_ancillas=terms.get("noise") in GATE_NOISES)
+
+
+def circuit_label(stats: Row | Record) -> str:
     terms = terms_of(stats)
     if not terms:  # only the strong id tells such circuits apart
         return f"{json.dumps(stats.json_metadata)} (id {stats.strong_id[:8]})"
@@ -227,11 +259,13 @@ def _rounds(stats: Row, *, needed: bool) -> float | None:
     return None
 
 
-def _telling_keys(rows: list[Row]) -> list[str]:
+def telling_keys(rows: list[Row]) -> list[str]:
     """Other metadata matter only where they tell rows apart: a qubit count must not split a curve."""
     keys = {key for alike in sinter.group_by(rows, key=point_of).values() for key in _differing_keys(alike)}
-    if point_of(rows[0]).noise in CODE_CAPACITY_NOISES:  # Each of our devices may have its own range of p.
-        keys |= {key for row in rows for key in terms_of(row) if key in Device._fields}
+    # Each of our devices may have its own range of p.
+    is_ours = point_of(rows[0]).noise in (*CODE_CAPACITY_NOISES, PHENOMENOLOGICAL)
+    always = {FIXED_P_KEY, *(Device._fields if is_ours else ["lattice"])}
+    keys |= {key for row in rows for key in terms_of(row) if key in always}
     if len({repr(terms_of(row).get("basis")) for row in rows}) > 1:  # So may each basis of a memory.
         keys.add("basis")
     for key in _ROUNDS_KEYS:

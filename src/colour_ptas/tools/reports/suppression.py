@@ -13,7 +13,7 @@ import sinter
 from numpy.typing import NDArray
 from scipy import special
 
-from colour_ptas.tools.reports.rates import ENOUGH_ERRORS, Rate, Unit, WeightedRate
+from colour_ptas.tools.reports.rates import ENOUGH_ERRORS, Layout, Rate, Unit, WeightedRate
 from colour_ptas.tools.reports.threshold import CLEAR_TREND, POOR_FIT
 
 _LEAST_DISTANCE = 3
@@ -26,11 +26,7 @@ class Need(NamedTuple):
     low: int
     high: int
     is_extrapolated: bool
-
-    @property
-    def qubits(self) -> int:
-        """The data qubits of the 6.6.6 triangle."""
-        return (3 * self.distance**2 + 1) // 4
+    qubits: int
 
 
 @dataclasses.dataclass(frozen=True)
@@ -43,6 +39,8 @@ class Suppression:
     decoder: str
     p: float
     unit: Unit
+    axis: str
+    layout: Layout
     centre: float
     height: float
     height_error: float
@@ -73,7 +71,13 @@ class Suppression:
         low, distance, high = (
             max(math.ceil(self.centre + further + side) | 1, _LEAST_DISTANCE) for side in (-error, 0, error)
         )
-        return Need(distance, low, high, not self.distances[0] <= distance <= self.distances[-1])
+        return Need(
+            distance,
+            low,
+            high,
+            not self.distances[0] <= distance <= self.distances[-1],
+            self.layout.qubits(distance),
+        )
 
 
 def is_reliable(rate: Rate) -> bool:
@@ -138,6 +142,8 @@ def _fit(rates: list[Rate]) -> Suppression:
         decoder=rates[0].decoder,
         p=rates[0].p,
         unit=rates[0].unit,
+        axis=rates[0].axis,
+        layout=rates[0].layout,
         centre=float(centre),
         height=float(height),
         height_error=math.sqrt(widening / weights.sum()),

@@ -46,10 +46,11 @@ def report_text(rates: Sequence[Rate], time_at: float | None = None, target_rate
         sections += _rate_sections(group, name)
         if counted:
             p = timing_p(counted, time_at)
+            along = "" if group[0].axis == "p" else f" along {printable(group[0].axis)}"
             source = "" if group[0].unit == "shot" else "; fitted to failures per shot"
             sections += [
                 *_time_section([rate for rate in counted if rate.p == p], name),
-                f"Thresholds, {name} (+- one standard error, statistical only{source})",
+                f"Thresholds{along}, {name} (+- one standard error, statistical only{source})",
                 _thresholds(sinter.group_by(counted, key=lambda rate: rate.decoder)),
             ]
         sections += _lambda_sections(group, name, target_rate, is_wanted=bool(target_rate))
@@ -151,8 +152,8 @@ def _lambda_sections(
 
 def _lambda_table(fits: list[Suppression], target_rate: float | None) -> str:
     per_unit = f"per {fits[0].unit}"
-    rows = [["decoder", "p", f"Lambda {per_unit}", "chi^2/dof", "d fitted"]]
-    rows[0] += [f"d for {target_rate:g} {per_unit}", "6.6.6 qubits", ""] if target_rate else [""]
+    rows = [["decoder", printable(fits[0].axis), f"Lambda {per_unit}", "chi^2/dof", "d fitted"]]
+    rows[0] += [f"d for {target_rate:g} {per_unit}", str(fits[0].layout), ""] if target_rate else [""]
     for fit in fits:
         rows.append(
             [printable(fit.decoder), repr(fit.p), factor_text(fit), f"{fit.chi_squared:.1f}/{fit.dof}"]
@@ -239,7 +240,9 @@ def _pivot(rates: Sequence[Rate | GridPoint], cells: Sequence[str]) -> str:
     """Lay out a row for each circuit and a column for each decoder."""
     decoders = list(dict.fromkeys(rate.decoder for rate in rates))
     found = {(_circuit(rate), rate.decoder): cell for rate, cell in zip(rates, cells, strict=True)}
-    heads = ["circuit"] if rates[0].distance == NO_DISTANCE else ["d", "p"]
+    heads = (
+        ["circuit"] if rates[0].distance == NO_DISTANCE else ["d", printable(getattr(rates[0], "axis", "p"))]
+    )
     rows = [[*heads, *(f" {printable(decoder)}" for decoder in decoders)]]
     ordered = sorted(rates, key=lambda rate: (rate.distance, rate.p))
     for circuit in dict.fromkeys(map(_circuit, ordered)):
@@ -276,7 +279,8 @@ def _threshold_notes(rates: list[Rate]) -> list[str]:
         return [f"none: {reason}."]
     notes = [
         f"{percent(fit)}  (nu {fit.nu:.2f}, deviance/dof {fit.deviance:.1f}/{fit.dof}, "
-        f"d {fit.distances[0]} to {fit.distances[-1]}, p {fit.window[0]:g} to {fit.window[1]:g})"
+        f"d {fit.distances[0]} to {fit.distances[-1]}, "
+        f"{printable(rates[0].axis)} {fit.window[0]:g} to {fit.window[1]:g})"
     ]
     if fit.is_poor:
         notes.append("POOR FIT: do not quote it. Use larger distances, and p closer to the crossing.")

@@ -42,7 +42,7 @@ class Threshold:
 
 def fit_threshold(rates: Sequence[Rate]) -> Threshold:
     """Fit the points of one decoder under one noise. Raises NoThreshold."""
-    below, above, crossing = _bracket(rates)
+    axis, (below, above, crossing) = rates[0].axis, _bracket(rates)
     nearest = sorted({rate.p for rate in rates}, key=lambda p: abs(p - crossing))[:3]
     low = min(below, *nearest, crossing * (1 - WINDOW))
     high = max(above, *nearest, crossing * (1 + WINDOW))
@@ -50,7 +50,7 @@ def fit_threshold(rates: Sequence[Rate]) -> Threshold:
     distance, p, shots, errors = np.array([(r.distance, r.p, r.shots, r.errors) for r in near], float).T
     if len(near) < 6 or len(nearest) < 3:
         raise NoThreshold(
-            f"the curves cross between p={below:g} and p={above:g}, but a fit needs at least three "
+            f"the curves cross between {axis}={below:g} and {axis}={above:g}, but a fit needs at least three "
             "probabilities and six points there"
         )
     is_rich = len(near) >= 12 and len(set(p)) >= 4
@@ -79,7 +79,8 @@ def fit_threshold(rates: Sequence[Rate]) -> Threshold:
     singular = np.linalg.matrix_rank(fit.jac) < len(start)
     if not fit.success or fit.active_mask.any() or singular or not p.min() < threshold < p.max():
         raise NoThreshold(
-            f"the curves cross between p={below:g} and p={above:g}, but the scaling form does not fit them"
+            f"the curves cross between {axis}={below:g} and {axis}={above:g}, "
+            "but the scaling form does not fit them"
         )
     deviance, dof = float(2 * fit.cost), len(near) - len(start)
     variance = np.sum(np.linalg.pinv(fit.jac)[0] ** 2) * max(1, deviance / dof)
@@ -98,27 +99,29 @@ def _bracket(rates: Sequence[Rate]) -> tuple[float, float, float]:
     """Return a p where larger codes clearly fail less, one where they fail more, and a crossing between."""
     columns = sinter.group_by(sorted(rates, key=lambda rate: rate.p), key=lambda rate: rate.p)
     trends = {p: _trend(column) for p, column in columns.items() if p > 0 and len(column) > 1}
+    axis = rates[0].axis
     if not trends:
-        raise NoThreshold("it takes two or more distances at the same p")
+        raise NoThreshold(f"it takes two or more distances at the same {axis}, above 0")
     falling = [p for p, (slope, error) in trends.items() if slope < -CLEAR_TREND * error]
     rising = [p for p, (slope, error) in trends.items() if slope > CLEAR_TREND * error]
     unbracketed = "the data do not bracket a crossing"
     if not falling and not rising:
-        raise NoThreshold(f"{unbracketed}: no p shows a clear trend with distance. Take more shots")
+        raise NoThreshold(f"{unbracketed}: no {axis} shows a clear trend with distance. Take more shots")
     if not rising:
         raise NoThreshold(
-            f"{unbracketed}: larger codes fail less at p={falling[-1]:g}, and nowhere clearly more. "
-            "Add a higher p or more shots"
+            f"{unbracketed}: larger codes fail less at {axis}={falling[-1]:g}, and nowhere clearly more. "
+            f"Add a higher {axis} or more shots"
         )
     if not falling:
         raise NoThreshold(
-            f"{unbracketed}: larger codes fail more at p={rising[0]:g}, and nowhere clearly less. "
-            "Add a lower p or more shots"
+            f"{unbracketed}: larger codes fail more at {axis}={rising[0]:g}, and nowhere clearly less. "
+            f"Add a lower {axis} or more shots"
         )
     below, above = falling[-1], rising[0]
     if below > above:
         raise NoThreshold(
-            f"there is no single crossing: larger codes fail more at p={above:g}, but less at p={below:g}"
+            f"there is no single crossing: larger codes fail more at {axis}={above:g}, "
+            f"but less at {axis}={below:g}"
         )
     down, up = trends[below][0], trends[above][0]
     return below, above, below + (above - below) * down / (down - up)

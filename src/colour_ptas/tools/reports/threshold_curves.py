@@ -1,24 +1,19 @@
 """The threshold against a term of the metadata, such as the erased share: its table and its plot."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import sinter
 from matplotlib.figure import Figure
 
-from colour_ptas.tools.reports.panels import AS_TYPED, decoder_text, legend, shortened
+from colour_ptas.tools.reports.along import DEFAULT_TERMS
+from colour_ptas.tools.reports.panels import AS_TYPED, axis_name, decoder_text, legend, shortened
 from colour_ptas.tools.reports.rates import Row, decoder_order, gather, split_unplaced, terms_of
 from colour_ptas.tools.reports.styles import Style, decoder_styles
 from colour_ptas.tools.reports.table import aligned, percent, printable
 from colour_ptas.tools.reports.threshold import NoThreshold, Threshold, fit_threshold
 
-# What our own circuits mean by leaving a term out, and the name of its axis.
-_DEFAULTS = {"erasure": 0.0, "dead": 0.0, "bias": 0.5}
-_AXES = {
-    "erasure": "erased share of the qubits",
-    "dead": "dead share of the qubits",
-    "bias": "bias towards Z",
-}
 _LINES = "-", "--", ":"
 
 
@@ -69,7 +64,7 @@ def fits_text(fits: Sequence[Fit], term: str) -> str:
 
 
 def fits_figure(fits: Sequence[Fit], term: str) -> Figure:
-    """A picture is copied without the table's warnings, so a poor fit is left out."""
+    """A picture is copied without the table's warnings, so a poor fit is left out, as is an infinite term."""
     figure = Figure(figsize=(8.5, 4.3), layout="constrained")
     axes, entries = figure.subplots(), list[tuple[str, Style]]()
     noises = list(dict.fromkeys(fit.noise for fit in fits))
@@ -78,7 +73,7 @@ def fits_figure(fits: Sequence[Fit], term: str) -> Figure:
         good = [
             (value, fit.p, fit.error)
             for *_, value, fit in own
-            if isinstance(fit, Threshold) and not fit.is_poor
+            if isinstance(fit, Threshold) and not fit.is_poor and value < math.inf
         ]
         if good:
             style: Style = styles[decoder] | {"linestyle": _line_style(noises.index(noise))}
@@ -86,10 +81,10 @@ def fits_figure(fits: Sequence[Fit], term: str) -> Figure:
             entries.append((f"{decoder_text(decoder)}, {shortened(noise, 40)}", style))
     if not entries:
         raise ValueError("There is no threshold to plot. The table says why.")
-    values = [fit.value for fit in fits]
+    values = [fit.value for fit in fits if fit.value < math.inf]
     if 0 < 100 * min(values) <= max(values):
         axes.set_xscale("log")
-    axes.set_xlabel(_AXES.get(term, shortened(term, 60)), **AS_TYPED)
+    axes.set_xlabel(axis_name(term), **AS_TYPED)
     axes.set_ylabel("threshold of the physical error rate p")
     axes.set_ylim(bottom=0)
     axes.grid(color="0.92")
@@ -106,7 +101,7 @@ def _line_style(index: int) -> str | tuple[int, tuple[int, ...]]:
 
 
 def _value(row: Row, term: str) -> float:
-    value = terms_of(row).get(term, _DEFAULTS.get(term))
-    if not isinstance(value, int | float) or not abs(value) < 1e300:
-        raise ValueError(f"Each row needs a finite number for {term!r}, but one has {value!r}.")
+    value = terms_of(row).get(term, DEFAULT_TERMS.get(term))
+    if not isinstance(value, int | float) or not (abs(value) < 1e300 or value == math.inf):
+        raise ValueError(f"Each row needs a number for {term!r}, but one has {value!r}.")
     return float(value)

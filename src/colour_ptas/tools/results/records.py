@@ -1,4 +1,4 @@
-"""The results of ``estimate`` and ``worst_case``, as JSON Lines. docs/rare-failures.md gives the format."""
+"""The results of ``estimate``, ``worst_case`` and ``compare``, as JSON Lines. The docs give the formats."""
 
 import dataclasses
 import json
@@ -7,11 +7,13 @@ import re
 from collections.abc import Callable, Iterable
 from typing import Any, ClassVar, NamedTuple, Self, TypeAlias
 
+from colour_ptas.tools.comparison.results import Counts
 from colour_ptas.tools.rare.tally import Tally
 from colour_ptas.tools.results.formats import Format, Header, Unfinished, quote
 
 FORMAT_NAME, VERSION = "colour-ptas rare failures", 1
 HEADER = json.dumps({"format": FORMAT_NAME, "version": VERSION})
+COMPARISONS_NAME = "colour-ptas comparisons"
 _COUNTS_COVERED = "covered_pairs", "covered_strings"  # Earlier releases wrote neither.
 
 
@@ -81,12 +83,56 @@ class WorstCaseRecord(Record):
         )
 
 
+@dataclasses.dataclass(frozen=True)
+class CompareRecord(Record):
+    """Some decoders on the same shots. ``decoder`` is the reference, whose ``counts`` come first.
+
+    Attributes:
+        is_exact: Whether the class probabilities are exact, or None if there are none.
+        approximation: How stim's model only approximates the circuit, if it does.
+        blocks: Runs of numbered blocks of shots, each as a seed or None, a first block and one past the last.
+    """
+
+    kind = "compare"
+    counts: dict[str, Counts]
+    is_exact: bool | None
+    approximation: str | None
+    blocks: tuple[tuple[int | None, int, int], ...]
+
+    @property
+    def shots(self) -> int:
+        return self.counts[self.decoder].shots
+
+    def __add__(self, other: Self) -> Self:
+        blocks = list(self.blocks)
+        for seed, first, stop in other.blocks:
+            if seed is not None and any(
+                seed == own[0] and first < own[2] and own[1] < stop for own in blocks
+            ):
+                raise ValueError(
+                    f"Two runs of compare took the same shots, with --seed {seed}, so they do not add up."
+                )
+            follows = (blocks[-1][0], blocks[-1][2]) == (seed, first)
+            blocks.append((seed, blocks.pop()[1] if follows else first, stop))
+        counts = {
+            name: self.counts.get(name, Counts()).plus(other.counts.get(name, Counts()))
+            for name in self.counts | other.counts
+        }
+        return dataclasses.replace(
+            self, seconds=self.seconds + other.seconds, counts=counts, blocks=tuple(blocks)
+        )
+
+
 AnyRecord: TypeAlias = EstimateRecord | WorstCaseRecord
 
 
-def format_record(record: AnyRecord) -> str:
+def format_record(record: AnyRecord | CompareRecord) -> str:
     fields = {"kind": record.kind, "id": record.task_id, "decoder": record.decoder}
     fields |= {"metadata": record.json_metadata, "seconds": round(record.seconds, 6)}  # type: ignore[dict-item]
+    if isinstance(record, CompareRecord):
+        counts = {name: own._asdict() for name, own in record.counts.items()}
+        rest = {name: getattr(record, name) for name in ("is_exact", "approximation", "blocks")}
+        return json.dumps(fields | rest | {"counts": counts}) + "\n"
     if isinstance(record, EstimateRecord):
         found = dataclasses.asdict(record.tally)
         del found["left_out_shots"]  # only a sum of batches has any
@@ -132,9 +178,10 @@ def _is_header(line: str) -> bool:
 
 
 def _read_header(line: str) -> Header:
-    if (fields := _json_object(line)) is None or fields.get("format") != FORMAT_NAME:
+    if (fields := _json_object(line)) is None or fields.get("format") not in (FORMAT_NAME, COMPARISONS_NAME):
         raise ValueError(
-            f"This is not a file of rare failures: it has {quote(line)} in place of the line {HEADER}."
+            f"This is not a file of rare failures or comparisons: it has {quote(line)} in place of a line "
+            f"such as {HEADER}."
         )
     version = _field(fields, "version", "a number, 1 or more", lambda value: _is_number(value) and value >= 1)
     if version != VERSION:
@@ -145,16 +192,18 @@ def _read_header(line: str) -> Header:
     return Header(_read_record)
 
 
-def _read_record(line: str) -> AnyRecord:
+def _read_record(line: str) -> AnyRecord | CompareRecord:
     if (fields := _json_object(line)) is None:
         raise Unfinished(f"It is not a JSON object: {quote(line)}.")
-    kinds = EstimateRecord.kind, WorstCaseRecord.kind
+    kinds = EstimateRecord.kind, WorstCaseRecord.kind, CompareRecord.kind
     kind = _field(fields, "kind", " or ".join(kinds), lambda value: value in kinds)
     task_id, decoder = (
         _field(fields, name, "some text", lambda value: isinstance(value, str) and bool(value))
         for name in ("id", "decoder")
     )
     point = task_id, decoder, _field(fields, "metadata", "", lambda _: True), _number(fields, "seconds")
+    if kind == CompareRecord.kind:
+        return CompareRecord(*point, *_comparison(fields, decoder))
     shots = _field(fields, "shots", "a whole number above 0", lambda value: _is_count(value) and value > 0)
     covered = _covered_weights(fields)
     if kind == WorstCaseRecord.kind:
@@ -173,6 +222,59 @@ def _read_record(line: str) -> AnyRecord:
     if not tally.weight_norm / slack <= tally.weight_sum <= tally.weight_norm * math.sqrt(failures) * slack:
         raise ValueError(f"No {failures} weights have this weight_sum and weight_norm.")
     return EstimateRecord(*point, tally)
+
+
+def _comparison(fields: dict[str, Any], reference: str) -> tuple[Any, Any, Any, Any]:
+    def are_counts(value: Any) -> bool:
+        return (
+            isinstance(value, dict)
+            and list(value)[:1] == [reference]
+            and all(type(own) is dict for own in value.values())
+        )
+
+    def are_blocks(value: Any) -> bool:
+        return (
+            isinstance(value, list)
+            and bool(value)
+            and all(
+                isinstance(run, list)
+                and len(run) == 3
+                and (run[0] is None or type(run[0]) is int)
+                and all(map(_is_count, run[1:]))
+                and run[1] < run[2]
+                for run in value
+            )
+        )
+
+    counts = _field(fields, "counts", "an object for each decoder, with the reference first", are_counts)
+    return (
+        {name: _counts(own) for name, own in counts.items()},
+        _field(fields, "is_exact", "true, false or null", lambda value: value is None or type(value) is bool),
+        _field(
+            fields, "approximation", "some text or null", lambda value: value is None or type(value) is str
+        ),
+        tuple(
+            map(
+                tuple,
+                _field(fields, "blocks", "a list of seeds with their first and last blocks", are_blocks),
+            )
+        ),
+    )
+
+
+def _counts(fields: dict[str, Any]) -> Counts:
+    counts = Counts._make(
+        _field(fields, name, "a count", _is_count) if kind is int else _number(fields, name)
+        for name, kind in Counts.__annotations__.items()
+    )
+    kept, paired = counts.shots - counts.discards, counts.both_fail + counts.only_it_fails
+    if (
+        not counts.shots
+        or not paired <= counts.failures <= kept
+        or max(paired + counts.only_reference_fails, counts.disputed) > kept
+    ):
+        raise ValueError(f"No {counts.shots} shots have these counts of failures and discards.")
+    return counts
 
 
 def _covered_weights(fields: dict[str, Any]) -> tuple[int, ...]:
@@ -235,4 +337,7 @@ RECORDS = Format(
     read_header=_read_header,
     format_row=format_record,
     without_repeats=_without_repeats,
+)
+COMPARISONS = RECORDS._replace(
+    name="a file of comparisons", header=json.dumps({"format": COMPARISONS_NAME, "version": VERSION})
 )

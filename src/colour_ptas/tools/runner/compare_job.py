@@ -1,9 +1,12 @@
-"""``compare`` as a job: one circuit, with all of its decoders. Its results are kept in memory."""
+"""``compare`` as a job: one circuit, with all of its decoders. Its results may go to a ledger."""
 
 import dataclasses
 import functools
+import hashlib
 import heapq
+import json
 import math
+import operator
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -18,6 +21,8 @@ from colour_ptas.tools.decoders.checked import AnyDecoder
 from colour_ptas.tools.decoders.custom import Origin
 from colour_ptas.tools.decoders.lookup import load_decoder
 from colour_ptas.tools.points.grid import AnyPoint, Quota
+from colour_ptas.tools.results.ledger import Ledger
+from colour_ptas.tools.results.records import CompareRecord
 from colour_ptas.tools.runner.batches import Assignment, Outcome, Setback
 from colour_ptas.tools.runner.job import Job
 
@@ -60,7 +65,7 @@ class CompareJob(Job):
     """Takes one point for each decoder, with the reference first.
 
     Attributes:
-        counts: Each decoder's sums so far.
+        record: The sums so far, from this run and from those in the ledger.
         setbacks: Why any decoder but the reference was given up. Its earlier shots are kept.
     """
 
@@ -75,17 +80,25 @@ class CompareJob(Job):
         seed: int | None,
         expected: bool,
         save: Saver | None,
+        ledger: Ledger | None,
     ) -> None:
         super().__init__(points[0], task, Quota(shots, 1))
         self.points, self._save, self._stream = points, save, stream_of(task.circuit, seed)
         self.set_up = _SetUp(tuple((point.decoder, point.origin) for point in points), expected)
         self.setbacks: dict[str, Setback] = {}
-        self.counts: dict[str, Counts] = {}
-        self._total = _Total(0, 0)
-        self._is_exact: bool | None = None
-        self._approximation = approximation(task.circuit)
+        self._ledger, self._seed, self._approximation = ledger, seed, approximation(task.circuit)
+        # Other decoders make another comparison, since all must have had the same shots.
+        others = sorted(point.decoder for point in points[1:])
+        self._task_id = hashlib.sha256(json.dumps([self._portable_id, others, expected]).encode()).hexdigest()
+        self.record: CompareRecord | None = (
+            ledger.totals.get(f"{self._task_id}:{CompareRecord.kind}") if ledger else None
+        )
+        self._total = _Total(self.record.shots if self.record else 0, 0)
         # Blocks are added in order, so that a seed fixes every digit. A batch may leave some for later.
-        self._given, self._added, self._returned = 0, 0, list[int]()
+        first = max(stop for *_, stop in self.record.blocks) if self.record else 0
+        self._given, self._added, self._returned = first, first, list[int]()
+        self._last_shot = first * BLOCK_SHOTS + self.left.shots
+        self._is_exact: bool | None = None
         self._waiting: dict[int, Any] = {}
 
     @property
@@ -93,7 +106,8 @@ class CompareJob(Job):
         return self._total
 
     def results(self) -> tuple[dict[str, Comparison], list[str]]:
-        return comparisons(self.counts, self._is_exact, self._approximation)
+        assert self.record
+        return comparisons(self.record.counts, self.record.is_exact, self.record.approximation)
 
     def end_batch(self, assignment: Assignment, outcome: Outcome) -> None:
         numbers = list(assignment.work.args[0])  # type: ignore[attr-defined]
@@ -101,14 +115,24 @@ class CompareJob(Job):
         self._waiting |= zip(numbers, done, strict=False)
         for number in numbers[len(done) :]:
             heapq.heappush(self._returned, number)
+        super().end_batch(assignment, outcome)
+        records = []
         while self._added in self._waiting:
             counts, disagreements = self._waiting.pop(self._added)
-            self._added += 1
-            for name, own in counts.items():
-                self.counts[name] = self.counts.get(name, Counts()).plus(own)
+            records.append(self._record_of(counts, self._added))
+            self.record, self._added = (
+                self.record + records[-1] if self.record else records[-1],
+                self._added + 1,
+            )
             if self._save:
                 self._save(*disagreements)
-        super().end_batch(assignment, outcome)
+        if self._ledger and records:
+            self._ledger.add(functools.reduce(operator.add, records))
+
+    def _record_of(self, counts: dict[str, Counts], block: int) -> CompareRecord:
+        seconds, blocks = sum(own.seconds for own in counts.values()), ((self._seed, block, block + 1),)
+        point = self._task_id, self.point.decoder, self.point.metadata, seconds
+        return CompareRecord(*point, counts, self._is_exact, self._approximation, blocks)
 
     def _work(self, share: Quota) -> tuple[Callable[[Any], Iterator[Any]], int]:
         sizes = {}
@@ -117,7 +141,7 @@ class CompareJob(Job):
                 number = heapq.heappop(self._returned)
             else:
                 number, self._given = self._given, self._given + 1
-            sizes[number] = min(BLOCK_SHOTS, self.quota.shots - number * BLOCK_SHOTS)
+            sizes[number] = min(BLOCK_SHOTS, self._last_shot - number * BLOCK_SHOTS)
         return functools.partial(_run_blocks, sizes, self._stream, self._save is not None), sum(
             sizes.values()
         )
