@@ -228,7 +228,7 @@ def _comparison(fields: dict[str, Any], reference: str) -> tuple[Any, Any, Any, 
     def are_counts(value: Any) -> bool:
         return (
             isinstance(value, dict)
-            and list(value)[:1] == [reference]
+            and reference in value
             and all(type(own) is dict for own in value.values())
         )
 
@@ -246,9 +246,9 @@ def _comparison(fields: dict[str, Any], reference: str) -> tuple[Any, Any, Any, 
             )
         )
 
-    counts = _field(fields, "counts", "an object for each decoder, with the reference first", are_counts)
+    counts = _field(fields, "counts", "an object for each decoder, the reference too", are_counts)
     return (
-        {name: _counts(own) for name, own in counts.items()},
+        {name: _counts(counts[name]) for name in [reference, *counts]},
         _field(fields, "is_exact", "true, false or null", lambda value: value is None or type(value) is bool),
         _field(
             fields, "approximation", "some text or null", lambda value: value is None or type(value) is str
