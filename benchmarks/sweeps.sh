@@ -96,14 +96,14 @@ END
 # Chromobius crosses at a lower p, so each decoder has its own range.
 run_phenomenological() {
     local grid=(--noise phenomenological --max_errors 1e9)
-    local ours=("${grid[@]}" --decoders ptas --probabilities 0.029 0.0305 0.032 0.0335 0.035)
+    local ours=("${grid[@]}" --decoders ptas --probabilities 0.031 0.033 0.035 0.037 0.039)
     sweep "${ours[@]}" --distances 9 --max_shots 1e4
-    sweep "${ours[@]}" --distances 13 --max_shots 4000
-    sweep "${ours[@]}" --distances 17 --max_shots 1500
-    sweep "${ours[@]}" --distances 21 --max_shots 600
+    sweep "${ours[@]}" --distances 13 --max_shots 3000
+    sweep "${ours[@]}" --distances 17 --max_shots 1000
+    sweep "${ours[@]}" --distances 21 --max_shots 400
     sweep "${grid[@]}" --decoders chromobius --distances 9 13 17 21 --max_shots 4000 \
-        --probabilities 0.022 0.0235 0.025 0.0265 0.028
-    report 0.029
+        --probabilities 0.025 0.027 0.029 0.031 0.033
+    report 0.031
 }
 
 run_si1000() {

@@ -166,10 +166,13 @@ def ladder_past_the_dp(structure: Structure, options: Options, reason: str = "")
         cold = rungs.ColdStrips(strips, lightest_logical(model, lattice) if lattice else 0)
         finders += [rungs.NoCloseRival(strips), cold, class_rungs.Ties(strips, strips)]
     elif windows:
-        first = _sizes_before_ensemble(structure, windows)
-        finders += [Windows(covers, first, finds=True), rungs.BeliefEnsemble(in_doubt=True), rungs.Votes()]
-        if first != windows.cheap:
+        finder = Windows(covers, windows.cheap, finds=True)
+        if _windows_grow_quickly(structure, windows):
+            # The ensemble then costs less than any but the first rounds, and on sparse shots it does as well.
+            finder = Windows(covers, windows.cheap[:1], finds=True, brief_up_to=schedule.LOW_DENSITY)
+            windows = schedule.WindowSizes(windows.cheap[:1], windows.cheap[1:] + windows.dear)
             cheap.append(Windows(covers, windows.cheap, finds=options.strict))
+        finders += [finder, rungs.BeliefEnsemble(in_doubt=True), rungs.Votes()]
     else:
         finders.append(rungs.EnsembleIfRuledOut() if sectors else rungs.BeliefEnsemble())
     if lattice:
@@ -320,13 +323,10 @@ def _window_sizes(structure: Structure, *, at_any_cost: bool = False) -> schedul
     return fitting if at_any_cost else None
 
 
-def _sizes_before_ensemble(
-    structure: Structure, windows: schedule.WindowSizes
-) -> tuple[schedule.WindowSize, ...]:
-    """Windows grow quickly in three dimensions, so the ensemble then goes before the larger ones."""
-    most = schedule.MAX_ADDITIONS_BEFORE_ENSEMBLE * structure.model.num_mechanisms
-    covers = ((size, structure.covers.cover(size)) for size in windows.cheap)
-    return tuple(size for size, cover in covers if cover and cover.additions <= most)
+def _windows_grow_quickly(structure: Structure, windows: schedule.WindowSizes) -> bool:
+    """They do so in three dimensions, as with noisy measurements."""
+    second = structure.covers.cover(windows.cheap[1])
+    return not second or second.additions > max(schedule.WINDOW_SIZES) * structure.model.num_mechanisms
 
 
 def _likelihood_solver(structure: Structure, options: Options, *, exact: bool) -> ClassSolver:

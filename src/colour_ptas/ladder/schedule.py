@@ -85,8 +85,6 @@ WINDOW_SIZES = {
     ),
     1000: WindowSizes(cheap=(WindowSize(2), WindowSize(2, overlap=1), WindowSize(3, overlap=1))),
 }
-# Where strips do not fit, windows that cost more than this for each mechanism only prove.
-MAX_ADDITIONS_BEFORE_ENSEMBLE = max(WINDOW_SIZES)
 # Past that, a bound comes from the largest windows up to this radius and these additions.
 SMALL_WINDOW_RADIUS, MAX_SMALL_WINDOW_ADDITIONS = 3, 2**15
 
@@ -95,6 +93,7 @@ MAX_LOSS_APART = 0.02
 
 ENSEMBLE = Effort(
     member=Member(rounds=5, noise=7, candidates=18, neighbours=30, look_ahead=3),
+    doubtful_member=Member(rounds=5, noise=13, candidates=18, neighbours=30, look_ahead=3),
     forced_member=Member(rounds=5, noise=7, candidates=127, neighbours=127, look_ahead=6),
     for_class=Stopping(least=1, most=128, scale=8.0),
     for_doubtful_class=Stopping(least=8, most=128, scale=32.0),

@@ -33,13 +33,20 @@ class Windows(Rung):
         sizes: The sizes to run, in order.
         finds: Whether to seek corrections too, on the errors that the windows favour.
         max_density: A shot passes by if a larger share of its detectors are defects.
+        brief_up_to: A shot up to this density gets only the first rounds, in which every window runs.
     """
 
     def __init__(
-        self, covers: Covers, sizes: Sequence[WindowSize], *, finds: bool, max_density: float = 1
+        self,
+        covers: Covers,
+        sizes: Sequence[WindowSize],
+        *,
+        finds: bool,
+        max_density: float = 1,
+        brief_up_to: float = -1,
     ) -> None:
         self._covers, self._sizes, self._finds, self._max_density = covers, tuple(sizes), finds, max_density
-        first = covers.cover(sizes[0])
+        self._brief_up_to, first = brief_up_to, covers.cover(sizes[0])
         assert first is not None
         self.first_cover = first
 
@@ -52,7 +59,9 @@ class Windows(Rung):
         if (taken := densities <= self._max_density).any():
             shots, ascent = self._run_everywhere(known, shots[taken], start[taken], densities[taken])
             for count in range(len(self._sizes)):
-                unproved = np.flatnonzero(known.unproved(shots))
+                unproved = np.flatnonzero(
+                    known.unproved(shots) & (known.densities(shots) > self._brief_up_to)
+                )
                 if len(unproved) and (cover := self._covers.cover(self._sizes[count])):
                     ascent.keep(unproved)
                     self._run_locally(

@@ -57,6 +57,7 @@ class Effort(NamedTuple):
 
     Attributes:
         member: How each member runs.
+        doubtful_member: How one runs on a shot that is known to be hard.
         forced_member: How one runs with an observable flipped, where beliefs favour few parts.
         for_class: How many members choose a shot's class.
         for_doubtful_class: The same, for shots that are known to be hard.
@@ -67,6 +68,7 @@ class Effort(NamedTuple):
     """
 
     member: Member
+    doubtful_member: Member
     forced_member: Member
     for_class: Stopping
     for_doubtful_class: Stopping
@@ -110,8 +112,13 @@ class Ensemble:
     ) -> ErrorLists:
         """Return the lightest correction found for each syndrome, while its class was in doubt."""
         (whole, segments), priors = self._pieces, self._priors_of(weights)
-        stopping = self._effort.for_doubtful_class if in_doubt else self._effort.for_class
-        run = Run(self._effort.member, stopping, self._distance or _ASSUMED_DISTANCE)
+        effort = self._effort
+        member, stopping = (
+            (effort.doubtful_member, effort.for_doubtful_class)
+            if in_doubt
+            else (effort.member, effort.for_class)
+        )
+        run = Run(member, stopping, self._distance or _ASSUMED_DISTANCE)
         outcome = _Outcome.empty(len(packed), self._model.num_detectors, regions=len(segments) or 1)
         first = run._replace(stopping=Stopping(1, 1)) if segments else run
         _solve(whole, priors, weights is not None, first, packed, _NO_START, outcome)
