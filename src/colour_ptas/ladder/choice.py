@@ -325,8 +325,8 @@ def _window_sizes(structure: Structure, *, at_any_cost: bool = False) -> schedul
 
 def _windows_grow_quickly(structure: Structure, windows: schedule.WindowSizes) -> bool:
     """They do so in three dimensions, as with noisy measurements."""
-    second = structure.covers.cover(windows.cheap[1])
-    return not second or second.additions > max(schedule.WINDOW_SIZES) * structure.model.num_mechanisms
+    largest = structure.covers.cover(windows.cheap[-1])
+    return not largest or largest.additions > max(schedule.WINDOW_SIZES) * structure.model.num_mechanisms
 
 
 def _likelihood_solver(structure: Structure, options: Options, *, exact: bool) -> ClassSolver:
