@@ -45,7 +45,8 @@ POINTS = {
     "chains": ["si1000,7,0.002=153600", "uniform,7,0.002=153600", "si1000,11,0.002=153600"],
     "tesseract": ["si1000,7,0.002=8000"],
 }
-TESSERACTS = ("tesseract-short-beam", "tesseract-long-beam-multipass-2pass")
+# The preset with a short beam is far slower on these circuits. This one needs Python 3.12.
+TESSERACT = "tesseract-long-beam-multipass-2pass"
 
 
 class Point(NamedTuple):
@@ -108,11 +109,11 @@ def chains(point, count):
 
 def tesseract(point, shots):
     """All decoders get the same shots. One that Tesseract flags as unsure counts as a failure."""
-    names = ["ptas", "chromobius", *TESSERACTS]
+    names = ["ptas", "chromobius", TESSERACT]
     results = colour_ptas.compare_decoders(point.circuit(), names, shots=int(shots), seed=1, expected=False)
     figure = Figure(figsize=(6, 4), layout="constrained")
     ax = figure.subplots()
-    for (name, found), marker in zip(results.items(), "osD^", strict=True):
+    for (name, found), marker in zip(results.items(), "osD", strict=True):
         wrong, microseconds = found.failures + found.discards, 1e6 * found.seconds / shots
         ax.errorbar(microseconds, wrong / shots, wrong**0.5 / shots, fmt=marker, label=name)
         yield {"decoder": name, "shots": int(shots), "failures": wrong, "microseconds": microseconds}
