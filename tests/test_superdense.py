@@ -132,7 +132,7 @@ def test_the_commands_write_sweep_and_resume_the_same_circuits(tmp_path, monkeyp
     ("flags", "message"),
     [
         (["--basis", "Z"], "--basis has no effect"),
-        (["--noise", "si1000", "--erasure", "0.1"], "at code capacity"),
+        (["--noise", "si1000", "--erasure", "0.1"], "takes no erasure"),
         (["--noise", "si1000", "--probabilities", "0.3"], "from 0 to 0.2"),
     ],
 )

@@ -66,7 +66,7 @@ def test_a_users_circuit_stops_at_enough_effective_failures():
 def test_no_result_goes_into_a_csv(command):
     pathlib.Path("counts").write_text(sinter.CSV_HEADER + "\n")
     assert "unchanged" in refusal(command, "--out", "counts")
-    assert "no counts" in refusal(command, "--out", "new.csv")
+    assert "not sinter's counts" in refusal(command, "--out", "new.csv")
     assert [path.name for path in pathlib.Path().iterdir()] == ["counts"]
     assert pathlib.Path("counts").read_text() == sinter.CSV_HEADER + "\n"
 
