@@ -9,7 +9,7 @@ from tqdm import tqdm
 
 from colour_ptas.circuits import noise_name, round_as_stim
 from colour_ptas.tools.cli import noise_flags
-from colour_ptas.tools.cli.files import STANDARD_STREAM, replacing
+from colour_ptas.tools.cli.files import STANDARD_STREAM, check_names_a_folder, replacing
 from colour_ptas.tools.points.grid import check_distances
 from colour_ptas.tools.points.memories import NOISES, Memory
 
@@ -55,8 +55,7 @@ def run(args: argparse.Namespace) -> None:
             raise ValueError(f"These flags ask for {len(grid)} circuits. Name a folder with --out_dir.")
         _write(args.out, grid[0])
         return
-    if not args.out_dir or os.path.isfile(args.out_dir):
-        raise ValueError(f"--out_dir must name a folder, not {args.out_dir!r}.")
+    check_names_a_folder("--out_dir", args.out_dir)
     os.makedirs(args.out_dir, exist_ok=True)
     for memory in tqdm(grid, unit=" circuits", delay=1, leave=False, disable=None):
         name = ",".join(f"{key}={value}" for key, value in memory.metadata.items())

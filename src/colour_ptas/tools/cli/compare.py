@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from colour_ptas.model.shots import unpack
 from colour_ptas.tools.cli import grid_flags
-from colour_ptas.tools.cli.files import check_not_an_input, replacing
+from colour_ptas.tools.cli.files import check_names_a_folder, check_not_an_input, replacing
 from colour_ptas.tools.cli.messages import print_text, say
 from colour_ptas.tools.cli.run_points import (
     NONE_FINISHED,
@@ -90,7 +90,9 @@ def run(args: argparse.Namespace) -> int:
                 if setback := job.setbacks.get(point.decoder):
                     say_given_up(point, setback)
                     setbacks.append(setback)
-        tables = [comparison_text(_circuit_name(job.point), *job.results()) for job in jobs if job.record]
+        tables = [
+            comparison_text(_circuit_name(job.point), *job.record.results()) for job in jobs if job.record
+        ]
         if not tables:
             raise ValueError(NONE_FINISHED)
     print_text("\n\n".join([*tables, KEY]))
@@ -113,8 +115,7 @@ def _stem(folder: str, point: AnyPoint) -> str:
 
 
 def _check_folder(folder: str, circuits: Sequence[Sequence[AnyPoint]], inputs: Sequence[str]) -> None:
-    if not folder or os.path.isfile(folder):
-        raise ValueError(f"--disagreements must name a folder, not {folder!r}.")
+    check_names_a_folder("--disagreements", folder)
     if len(circuits) > MAX_SAVED_CIRCUITS:
         raise ValueError(
             f"--disagreements takes {MAX_SAVED_CIRCUITS} circuits, not {len(circuits):,}. Split the run."

@@ -131,6 +131,12 @@ def parse(kind: type[Parsed], text: str, path: Path) -> Parsed:
     return source
 
 
+def check_names_a_folder(flag: str, path: str) -> None:
+    """The folder need not exist yet."""
+    if not path or os.path.isfile(path):
+        raise ValueError(f"{flag} must name a folder, not {path!r}.")
+
+
 def check_not_an_input(output: Path, *inputs: Path | None) -> None:
     """Refuse to write over a file that the command reads."""
     written = _regular_file(output, sys.stdout)

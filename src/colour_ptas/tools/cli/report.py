@@ -12,7 +12,7 @@ from colour_ptas.tools.cli import report_output
 from colour_ptas.tools.cli.files import input_name, read_text
 from colour_ptas.tools.cli.messages import naming, print_text, say
 from colour_ptas.tools.cli.report_output import TABLES, Output, check_plot_path
-from colour_ptas.tools.reports.along import DEFAULT_TERMS, along
+from colour_ptas.tools.reports.along import along, term_or_default
 from colour_ptas.tools.reports.notes import report_notes
 from colour_ptas.tools.reports.rates import (
     NO_DISTANCE,
@@ -22,7 +22,6 @@ from colour_ptas.tools.reports.rates import (
     split_earlier,
     split_unplaced,
     split_weighted,
-    terms_of,
 )
 from colour_ptas.tools.results.reader import Results, add_up, read_results
 from colour_ptas.tools.results.records import RECORDS, CompareRecord, WorstCaseRecord
@@ -274,7 +273,7 @@ def _select(stats: list[Row], flag: str, field: str, wanted: Collection[object])
 def _where(stats: list[Row], condition: str) -> list[Row]:
     """A row that lacks a term has its default, as in erasure=0."""
     term, _, wanted = condition.partition("=")
-    values = [terms_of(row).get(term, DEFAULT_TERMS.get(term)) for row in stats]
+    values = [term_or_default(row, term) for row in stats]
     spellings: list[object] = [wanted]
     with contextlib.suppress(ValueError):
         spellings.append(float(wanted))

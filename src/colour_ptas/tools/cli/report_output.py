@@ -8,7 +8,7 @@ import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from colour_ptas.tools.cli.files import check_not_an_input, read_text, replacing
+from colour_ptas.tools.cli.files import check_names_a_folder, check_not_an_input, read_text, replacing
 from colour_ptas.tools.cli.messages import say
 
 if TYPE_CHECKING:
@@ -49,8 +49,7 @@ class Output(NamedTuple):
         if args.size and not all(_LEAST_INCHES <= side <= _MOST_INCHES for side in args.size):
             raise ValueError(f"--size takes inches, from {_LEAST_INCHES} to {_MOST_INCHES}.")
         if args.tables is not None:
-            if not args.tables or os.path.isfile(args.tables):
-                raise ValueError(f"--tables must name a folder, not {args.tables!r}.")
+            check_names_a_folder("--tables", args.tables)
             for name in TABLES:
                 check_not_an_input(os.path.join(args.tables, f"{name}.csv"), *args.files)
         style: dict[str, Any] = {"savefig.dpi": _PRINT_DPI} if args.panel else {}

@@ -18,8 +18,12 @@ from colour_ptas.tools.reports.rates import (
 )
 
 # What our own circuits mean by leaving a term out.
-DEFAULT_TERMS: dict[str, float | str] = {"erasure": 0.0, "dead": 0.0, "bias": 0.5, "lattice": HEXAGONAL}
+_DEFAULT_TERMS: dict[str, float | str] = {"erasure": 0.0, "dead": 0.0, "bias": 0.5, "lattice": HEXAGONAL}
 _NO_RATES = "d", "p", "r", "rounds", "bias", "dead_seed"
+
+
+def term_or_default(row: Row, term: str) -> Any:
+    return terms_of(row).get(term, _DEFAULT_TERMS.get(term))
 
 
 def along(rows: Sequence[Row], term: str | None) -> list[Row]:
@@ -46,7 +50,7 @@ def _only_varied(rows: list[Row]) -> str:
 
 
 def _value(row: Row, term: str) -> Any:
-    value = terms_of(row).get(term, DEFAULT_TERMS.get(term))
+    value = term_or_default(row, term)
     return point_of(row).p if term == "measurement" and value == "p" else value
 
 

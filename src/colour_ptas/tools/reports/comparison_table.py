@@ -4,7 +4,7 @@ import dataclasses
 import math
 from collections.abc import Iterator, Mapping, Sequence
 
-from colour_ptas.tools.comparison.results import Comparison, comparisons
+from colour_ptas.tools.comparison.results import Comparison
 from colour_ptas.tools.reports.rates import circuit_label
 from colour_ptas.tools.reports.table import aligned, printable, time_text, wrapped
 from colour_ptas.tools.results.records import CompareRecord
@@ -16,20 +16,16 @@ over optimum: its expected failures over the best possible decoder's, +- one sta
 
 
 def stored_text(records: Sequence[CompareRecord]) -> str:
-    tables = [comparison_text(circuit_label(record), *_results(record)) for record in records]
+    tables = [comparison_text(circuit_label(record), *record.results()) for record in records]
     return "\n\n".join([*tables, KEY]) if tables else ""
 
 
 def stored_lines(records: Sequence[CompareRecord]) -> Iterator[dict[str, object]]:
     for record in records:
-        for decoder, found in _results(record)[0].items():
+        for decoder, found in record.results()[0].items():
             cells = dataclasses.asdict(found)
             cells["ratio_low"], cells["ratio_high"] = cells.pop("ratio_interval")
             yield {"circuit": circuit_label(record), "reference": record.decoder, "decoder": decoder} | cells
-
-
-def _results(record: CompareRecord) -> tuple[dict[str, Comparison], list[str]]:
-    return comparisons(record.counts, record.is_exact, record.approximation)
 
 
 def comparison_text(circuit: str, found: Mapping[str, Comparison], notes: Sequence[str]) -> str:

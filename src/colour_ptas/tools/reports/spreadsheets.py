@@ -9,7 +9,7 @@ import sinter
 from colour_ptas.tools.reports.rates import NO_DISTANCE, Rate, WeightedRate, split_unplaced, split_weighted
 from colour_ptas.tools.reports.suppression import fit_suppression, is_reliable
 from colour_ptas.tools.reports.table import printable
-from colour_ptas.tools.reports.threshold import NoThreshold, Threshold, fit_threshold
+from colour_ptas.tools.reports.threshold import NoThreshold, Threshold, threshold_or_reason
 
 Line = dict[str, object]
 
@@ -61,11 +61,7 @@ def threshold_lines(rates: Sequence[Rate]) -> Iterator[Line]:
     for (noise, decoder), own in sinter.group_by(
         counted, key=lambda rate: (rate.noise, rate.decoder)
     ).items():
-        fit: Threshold | NoThreshold
-        try:
-            fit = fit_threshold(own)
-        except NoThreshold as reason:
-            fit = reason
+        fit = threshold_or_reason(own)
         yield {"noise": noise, "decoder": decoder, "term": own[0].axis} | threshold_cells(fit)
 
 

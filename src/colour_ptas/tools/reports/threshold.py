@@ -95,6 +95,13 @@ def fit_threshold(rates: Sequence[Rate]) -> Threshold:
     )
 
 
+def threshold_or_reason(rates: Sequence[Rate]) -> Threshold | NoThreshold:
+    try:
+        return fit_threshold(rates)
+    except NoThreshold as reason:
+        return reason
+
+
 def _bracket(rates: Sequence[Rate]) -> tuple[float, float, float]:
     """Return a p where larger codes clearly fail less, one where they fail more, and a crossing between."""
     columns = sinter.group_by(sorted(rates, key=lambda rate: rate.p), key=lambda rate: rate.p)

@@ -7,12 +7,12 @@ from typing import NamedTuple
 import sinter
 from matplotlib.figure import Figure
 
-from colour_ptas.tools.reports.along import DEFAULT_TERMS
+from colour_ptas.tools.reports.along import term_or_default
 from colour_ptas.tools.reports.panels import AS_TYPED, axis_name, decoder_text, legend, shortened
 from colour_ptas.tools.reports.rates import Row, decoder_order, gather, split_unplaced, terms_of
 from colour_ptas.tools.reports.styles import Style, decoder_styles
 from colour_ptas.tools.reports.table import aligned, percent, printable
-from colour_ptas.tools.reports.threshold import NoThreshold, Threshold, fit_threshold
+from colour_ptas.tools.reports.threshold import NoThreshold, Threshold, threshold_or_reason
 
 _LINES = "-", "--", ":"
 
@@ -41,10 +41,7 @@ def fits_against(rows: Sequence[Row], term: str) -> list[Fit]:
             split_unplaced(gather(without))[0], key=lambda rate: (rate.noise, rate.decoder)
         )
         for (noise, decoder), rates in curves.items():
-            try:
-                fits.append(Fit(noise, decoder, value, fit_threshold(rates)))
-            except NoThreshold as reason:
-                fits.append(Fit(noise, decoder, value, reason))
+            fits.append(Fit(noise, decoder, value, threshold_or_reason(rates)))
     return sorted(fits, key=lambda fit: (fit.noise, decoder_order(fit.decoder), fit.value))
 
 
@@ -101,7 +98,7 @@ def _line_style(index: int) -> str | tuple[int, tuple[int, ...]]:
 
 
 def _value(row: Row, term: str) -> float:
-    value = terms_of(row).get(term, DEFAULT_TERMS.get(term))
+    value = term_or_default(row, term)
     if not isinstance(value, int | float) or not (abs(value) < 1e300 or value == math.inf):
         raise ValueError(f"Each row needs a number for {term!r}, but one has {value!r}.")
     return float(value)

@@ -7,7 +7,7 @@ import re
 from collections.abc import Callable, Iterable
 from typing import Any, ClassVar, NamedTuple, Self, TypeAlias
 
-from colour_ptas.tools.comparison.results import Counts
+from colour_ptas.tools.comparison.results import Comparison, Counts, comparisons
 from colour_ptas.tools.rare.tally import Tally
 from colour_ptas.tools.results.formats import Format, Header, Unfinished, quote
 
@@ -102,6 +102,9 @@ class CompareRecord(Record):
     @property
     def shots(self) -> int:
         return self.counts[self.decoder].shots
+
+    def results(self) -> tuple[dict[str, Comparison], list[str]]:
+        return comparisons(self.counts, self.is_exact, self.approximation)
 
     def __add__(self, other: Self) -> Self:
         blocks = list(self.blocks)

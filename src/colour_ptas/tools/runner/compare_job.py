@@ -14,7 +14,7 @@ import numpy as np
 import sinter
 from numpy.typing import NDArray
 
-from colour_ptas.tools.comparison.results import Comparison, Counts, comparisons
+from colour_ptas.tools.comparison.results import Counts
 from colour_ptas.tools.comparison.shared_shots import BLOCK_SHOTS, SharedShots, stream_of
 from colour_ptas.tools.decoders.caveats import approximation
 from colour_ptas.tools.decoders.checked import AnyDecoder
@@ -104,10 +104,6 @@ class CompareJob(Job):
     @property
     def total(self) -> _Total:
         return self._total
-
-    def results(self) -> tuple[dict[str, Comparison], list[str]]:
-        assert self.record
-        return comparisons(self.record.counts, self.record.is_exact, self.record.approximation)
 
     def end_batch(self, assignment: Assignment, outcome: Outcome) -> None:
         numbers = list(assignment.work.args[0])  # type: ignore[attr-defined]
