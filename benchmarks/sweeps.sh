@@ -132,6 +132,18 @@ run_lambda() {
     colour-ptas report "$out" --target_rate 1e-12 --only_lambda --out docs/pictures/lambda.png >/dev/null
 }
 
+# Splitting takes longest on the largest code, so the smaller ones come first.
+run_circuit_lambda() {
+    local out=benchmarks/results/circuit-lambda.jsonl
+    local grid=(--out "$out" --noise si1000 --probabilities 0.001 0.0005 --max_shots 5e6 "${flags[@]}")
+    colour-ptas estimate "${grid[@]}" --decoders ptas chromobius --distances 5 7 --max_errors 200 >/dev/null
+    colour-ptas estimate "${grid[@]}" --decoders chromobius --distances 9 11 13 --max_errors 25 >/dev/null
+    for distance in 9 11 13; do
+        colour-ptas estimate "${grid[@]}" --decoders ptas --distances "$distance" --max_errors 16 >/dev/null
+    done
+    colour-ptas report "$out" --per_round --target_rate 1e-12 >"${out%.jsonl}.txt"
+}
+
 run_worst() {
     local out=benchmarks/results/worst-cases.jsonl
     # This failure is hard to find, so its search is longer.
@@ -149,7 +161,7 @@ run_readme() {
     colour-ptas report "$csv" --out docs/pictures/comparison.png >/dev/null
 }
 
-all=(bitflip depolarising ties large strips erasure phenomenological si1000 rare lambda worst readme)
+all=(bitflip depolarising ties large strips erasure phenomenological si1000 rare lambda circuit_lambda worst readme)
 blocks=()
 while [[ $# -gt 0 && $1 != -* ]]; do
     if ! declare -F "run_$1" >/dev/null; then

@@ -16,7 +16,7 @@ from support.command_line import run
     [
         ("worst_case --distances 501", "past distance 35"),
         ("worst_case --distances 19 --noise depolarising", "past distance 17"),
-        ("estimate --distances 3 --noise phenomenological --rounds 90000", "not 899,997"),
+        ("worst_case --distances 3 --noise phenomenological --rounds 90000", "not 899,997"),
         ("sweep --distances 501 --decoders ptas-ml", "past distance 35"),
         ("sweep --distances 501 --decoders ptas-m1", "32,768 faces"),
         (

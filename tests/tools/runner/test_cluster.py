@@ -140,6 +140,14 @@ def test_rare_failures_run_on_the_cluster_and_share_a_file(client, tmp_path):
     assert (len(search.lightest.errors), search.largest_ratio.value) == (3, 1)
 
 
+def test_replicas_of_splitting_run_on_the_cluster(client, tmp_path):
+    flags = "--noise si1000 --distances 5 --probabilities 1e-6 --decoders vacuous --max_errors 1"
+    assert main(["estimate", *flags.split(), "--scheduler", client.scheduler.address]) == 0
+    (record,) = read_results((tmp_path / "estimate.jsonl").read_text()).totals.values()
+    assert len(record.tally.replicas) >= 16
+    assert record.tally.estimate().reliable
+
+
 def test_threads_reuse_compiled_decoders_but_never_share_one(monkeypatch):
     made, together = [], threading.Barrier(2, timeout=60)
 

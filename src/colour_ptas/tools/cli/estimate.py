@@ -1,4 +1,4 @@
-"""Estimate failure rates too low to sample plainly, by importance sampling. Run it again to resume."""
+"""Estimate failure rates too low to sample plainly. Run it again to resume."""
 
 import argparse
 

@@ -13,11 +13,6 @@ from colour_ptas.tools.points.grid import GridPoint
 # The planner finds no plan over the logical classes past these distances. More rounds only widen a model.
 EXACT_REACH = {"bitflip": 35, "depolarising": 17, "phenomenological": 35, "si1000": 35, "uniform": 35}
 
-
-RARE_NEEDS = (
-    "Rare failures need a planar colour code, or the exact DP over all logical classes. So circuits with "
-    "noisy gates are refused from distance 5."
-)
 WORST_CASE_NEEDS = "The search for worst cases needs the exact DP over all logical classes."
 PLAIN_SAMPLING = "Plain sampling, as in colour-ptas sweep, takes larger models."
 
@@ -32,8 +27,6 @@ def early_refusal(point: GridPoint, *, kind: str | None = None) -> str | None:
     if reason := _past_exact_dp(point):
         if kind == "worst_case":
             return f"{WORST_CASE_NEEDS} It {reason}. {PLAIN_SAMPLING}"
-        if kind and is_noisy:
-            return f"{RARE_NEEDS} Noisy rounds are not planar, and the exact DP {reason}. {PLAIN_SAMPLING}"
         if options.maximum_likelihood and not options.approximate:
             return f"Maximum likelihood needs the exact DP, which {reason}. Use ptas-approx-ml or ptas."
     if options.approximate and is_noisy and (reason := _past_exact_dp(point)):

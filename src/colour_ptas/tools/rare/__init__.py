@@ -1,1 +1,1 @@
-"""Failures too rare to sample plainly: their rate by importance sampling, and the worst of them."""
+"""Failures too rare to sample plainly: their rate, and the worst of them."""

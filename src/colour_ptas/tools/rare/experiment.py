@@ -11,9 +11,8 @@ import sinter
 import stim
 from numpy.typing import NDArray
 
-from colour_ptas.methods.dp.plan import TooWide
 from colour_ptas.model import Model
-from colour_ptas.model.components import split_model
+from colour_ptas.model.components import Component, split_model
 from colour_ptas.model.error_lines import check_stim_type, circuit_dem
 from colour_ptas.model.shots import pack, unpack
 from colour_ptas.model.tally import total_flips
@@ -21,13 +20,12 @@ from colour_ptas.tools.decoders.arguments import sinter_decoder
 from colour_ptas.tools.decoders.caveats import noise_channels, warn_of_caveats
 from colour_ptas.tools.decoders.checked import LARGEST_CALL, CheckedDecoder
 from colour_ptas.tools.points.grid import sinter_model
-from colour_ptas.tools.points.refusals import PLAIN_SAMPLING, RARE_NEEDS
-from colour_ptas.tools.rare.logicals import PlanarQubits, logicals_of
+from colour_ptas.tools.rare.logicals import ByDp, ByStrips, PlanarQubits, logicals_of
 
 Source: TypeAlias = stim.Circuit | stim.DetectorErrorModel
 Bits = NDArray[np.bool_]
 
-# A chunk has about this many mechanisms in all, so that memory does not grow with the shots.
+# A chunk has about this many bits in all, so that memory does not grow with the shots.
 _CHUNK_BITS = 2**21
 _MAX_CHUNK = 4096
 # stim splits these channels into independent errors by subtracting from 1, which loses a tiny probability.
@@ -40,7 +38,6 @@ class Experiment:
 
     Attributes:
         planar: The components that strips take, with their qubits.
-        logicals: The components that have logical operators, with what draws them.
         chunk: How many error sets to hold at once.
     """
 
@@ -49,16 +46,10 @@ class Experiment:
         self.model = Model.from_dem(_sampled_model(source))
         if not self.model.num_observables:
             raise ValueError("The model has no observables, so no shot could fail.")
-        self.planar, self.logicals = [], []
-        for component in itertools.chain.from_iterable(split_model(self.model)):
-            if qubits := PlanarQubits.of(component.model):
-                self.planar.append((component, qubits))
-            try:
-                if logicals := logicals_of(component.model, qubits):
-                    self.logicals.append((component, logicals))
-            except TooWide as reason:
-                raise TooWide(f"{RARE_NEEDS} {reason} {PLAIN_SAMPLING}") from None
-        self.chunk = int(np.clip(_CHUNK_BITS // max(self.model.num_mechanisms, 1), 64, _MAX_CHUNK))
+        components = itertools.chain.from_iterable(split_model(self.model))
+        self._components = [(component, PlanarQubits.of(component.model)) for component in components]
+        self.planar = [(component, qubits) for component, qubits in self._components if qubits]
+        self.chunk = _chunk(self.model.num_mechanisms)
         circuit = source if isinstance(source, stim.Circuit) else None
         dem = source if circuit is None else sinter_model(circuit)
         if isinstance(decoder, str):
@@ -66,15 +57,28 @@ class Experiment:
         self._decoder = CheckedDecoder(chosen, dem)
 
     @functools.cached_property
+    def logicals(self) -> list[tuple[Component, ByDp | ByStrips]]:
+        """The components that have logical operators, with what draws them. Raises `TooWide`."""
+        found = ((component, logicals_of(component.model, qubits)) for component, qubits in self._components)
+        return [(component, logicals) for component, logicals in found if logicals]
+
+    @functools.cached_property
     def neighbours(self) -> scipy.sparse.csr_array:
-        """For each mechanism, itself and those that share a detector with it."""
-        checks = self.model.checks.astype(np.int32)
-        return scipy.sparse.csr_array(
-            checks.T @ checks + scipy.sparse.eye_array(checks.shape[1])
-        ).sorted_indices()
+        return neighbours_in(self.model.checks)
 
     def fails(self, errors: Bits) -> Bits:
         return self.is_wrong(self.predict(self.syndromes(errors)), errors)
+
+    def fails_on_rows(self, sets: scipy.sparse.csr_array) -> Bits:
+        """The same for any number of sparse error sets, whose time does not grow with the mechanisms."""
+        failed, step = np.empty(sets.shape[0], dtype=bool), _chunk(self.model.num_detectors)
+        for start in range(0, len(failed), step):
+            some = sets[start : start + step].astype(np.uint8)
+            syndromes, flips = (
+                (some @ of.T).toarray() % 2 == 1 for of in (self.model.checks, self.model.flips)
+            )
+            failed[start : start + step] = (self.predict(syndromes) != flips).any(axis=1)
+        return failed
 
     def syndromes(self, errors: Bits) -> Bits:
         return total_flips(errors, self.model.checks)
@@ -95,6 +99,18 @@ class Experiment:
 
     def is_wrong(self, predicted: Bits, errors: Bits) -> Bits:
         return np.asarray((predicted != total_flips(errors, self.model.flips)).any(axis=1))
+
+
+def neighbours_in(checks: scipy.sparse.csc_array) -> scipy.sparse.csr_array:
+    """For each mechanism, return itself and those that share a detector with it."""
+    checks = checks.astype(np.int32)
+    return scipy.sparse.csr_array(
+        checks.T @ checks + scipy.sparse.eye_array(checks.shape[1])
+    ).sorted_indices()
+
+
+def _chunk(bits_in_a_row: int) -> int:
+    return int(np.clip(_CHUNK_BITS // max(bits_in_a_row, 1), 64, _MAX_CHUNK))
 
 
 def _sampled_model(source: Source) -> stim.DetectorErrorModel:

@@ -13,7 +13,7 @@ import scipy.sparse
 from numpy.typing import NDArray
 
 from colour_ptas.rewriting.sets import matrix_of
-from colour_ptas.tools.rare.experiment import Experiment
+from colour_ptas.tools.rare.experiment import Experiment, neighbours_in
 from colour_ptas.tools.rare.light_failures import LightFailures
 from colour_ptas.tools.rare.strings import string_errors
 
@@ -21,6 +21,8 @@ from colour_ptas.tools.rare.strings import string_errors
 # of its likeliest mechanisms, and at most as many again of neighbours.
 MAX_PAIRED_MECHANISMS = 1000
 _MAX_NEIGHBOUR_PAIRS = 2**16
+# A circuit has far more pairs of neighbours than fit in memory. Only about so many likely ones are ranked.
+_MAX_RANKED_PAIRS = 2**24
 # So many of the lightest strings that fail are made lighter still, an error at a time.
 _SHRUNK = 16
 
@@ -54,7 +56,7 @@ class Guard:
             ],
             format="csr",
         )
-        few = few[self._fails(few)]
+        few = few[self._experiment.fails_on_rows(few)]
         strings = self._shrunk(self._failing(self._strings))
         return LightFailures(scipy.sparse.vstack([few, self._as_rows(strings)], format="csr"), self._weights)
 
@@ -62,7 +64,11 @@ class Guard:
     def _pairs(self) -> NDArray[np.int64]:
         count, likeliest_first = len(self._weights), np.argsort(self._weights, kind="stable")
         paired = np.sort(likeliest_first[: MAX_PAIRED_MECHANISMS**2 // max(count, MAX_PAIRED_MECHANISMS)])
-        near = np.column_stack(scipy.sparse.triu(self._experiment.neighbours, k=1, format="coo").coords)
+        checks, likely = self._experiment.model.checks, likeliest_first
+        while (np.bincount(checks[:, likely].indices) ** 2).sum() > _MAX_RANKED_PAIRS:
+            likely = likely[: len(likely) // 2]
+        likely = np.sort(likely)
+        near = likely[np.column_stack(scipy.sparse.triu(neighbours_in(checks[:, likely]), 1, "coo").coords)]
         near = near[~np.isin(near, paired).all(axis=1)]
         near = near[np.argsort(self._weights[near].sum(axis=1), kind="stable")[:_MAX_NEIGHBOUR_PAIRS]]
         return np.concatenate([paired[np.column_stack(np.triu_indices(len(paired), 1))], near])
@@ -88,13 +94,7 @@ class Guard:
         return list(found)
 
     def _failing(self, sets: list[tuple[int, ...]]) -> list[tuple[int, ...]]:
-        return list(itertools.compress(sets, self._fails(self._as_rows(sets))))
+        return list(itertools.compress(sets, self._experiment.fails_on_rows(self._as_rows(sets))))
 
     def _as_rows(self, sets: list[tuple[int, ...]]) -> scipy.sparse.csr_array:
         return scipy.sparse.csr_array(matrix_of(sets, len(self._weights)).T, dtype=bool)
-
-    def _fails(self, sets: scipy.sparse.csr_array) -> NDArray[np.bool_]:
-        step, failed = self._experiment.chunk, np.empty(sets.shape[0], dtype=bool)
-        for start in range(0, len(failed), step):
-            failed[start : start + step] = self._experiment.fails(sets[start : start + step].toarray())
-        return failed

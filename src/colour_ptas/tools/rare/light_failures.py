@@ -46,6 +46,19 @@ class LightFailures:
 
     def density_ratios(self, errors: Bits) -> NDArray[np.float64]:
         """Add up the ways to draw each error set: as it is listed, or from any listed set that it holds."""
+        held, is_listed = self._matches(errors)
+        return (exp(log(is_listed) - self._alone[1]) + exp(log(held) - self._with_noise[1])) / 2
+
+    def is_listed(self, errors: Bits) -> Bits:
+        return self._matches(errors)[1] > 0
+
+    @property
+    def probability(self) -> float:
+        """The chance that the error is exactly one of the sets."""
+        return float(exp(self._alone[1]))
+
+    def _matches(self, errors: Bits) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        """Count the listed sets that each error set holds, and those that it equals."""
         held, is_listed = np.zeros((2, len(errors)))
         sizes, step = np.diff(self.sets.indptr), max(1, _MAX_OVERLAPS // len(self))
         for start in range(0, len(errors), step):
@@ -57,7 +70,7 @@ class LightFailures:
             held[start : start + step] = np.bincount(rows, minlength=len(own)) + (not sizes.all())
             is_listed[start : start + step] = np.bincount(rows, counts == own[rows], len(own))
             is_listed[start : start + step] += (own == 0) & (not sizes.all())
-        return (exp(log(is_listed) - self._alone[1]) + exp(log(held) - self._with_noise[1])) / 2
+        return held, is_listed
 
     @cached_property
     def _alone(self) -> tuple[NDArray[np.float64], float]:

@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 from colour_ptas.runtime.portable_math import exp, log
 from colour_ptas.tools.rare.experiment import Bits
 from colour_ptas.tools.rare.known_failures import list_failures
-from colour_ptas.tools.rare.proposals import BOUNDED, LEAST_TOTAL
+from colour_ptas.tools.rare.proposals import BOUNDED
 from colour_ptas.tools.rare.sampler import ImportanceSampler, Mixture, MixturePart
-from colour_ptas.tools.rare.tally import Tally
+from colour_ptas.tools.rare.tally import Tally, check_rate
 
 # Each stage draws from the mixture that those before it chose. The run ends once it has seen enough.
 _STAGES = (2**10, 2**12, 2**14, 2**16, 2**18)
@@ -95,10 +95,8 @@ class Pilot:
 
     def _listed(self, sampler: ImportanceSampler, rng: np.random.Generator) -> "Pilot":
         rate, proposals, known = self.seen.estimate().rate, sampler.proposals, None
-        if self.seen.failures and rate < LEAST_TOTAL:
-            raise ValueError(
-                f"The failure rate is below {LEAST_TOTAL:g}, which is too small to estimate. Use a larger p."
-            )
+        if self.seen.failures:
+            check_rate(rate)
         others = {part: share * (1 - _KNOWN_SHARE) for part, share in self.mixture.items()}
 
         def density_ratios(errors: Bits) -> NDArray[np.float64]:

@@ -26,7 +26,7 @@ from colour_ptas.tools.rare.experiment import Bits, Experiment
 from colour_ptas.tools.rare.logicals import ByStrips, Witnesses
 
 # Outside this range of Z, the DP's doubles could lose terms that matter.
-LEAST_TOTAL, _MOST_TOTAL = 1e-200, 1e100
+_LEAST_TOTAL, _MOST_TOTAL = 1e-200, 1e100
 # Powers are sought among those that give a typical mechanism these values of x.
 _TYPICAL_FACTORS = (0.02, 0.03, 0.045, 0.06, 0.08, 0.1, 0.125, 0.15, 0.18, 0.21, 0.25, 0.3, 0.36, 0.45)
 # The candidates: how much longer than the shortest a mean logical is, and the share of it that is turned on.
@@ -146,7 +146,7 @@ class Proposals:
         powers = np.append(log(_TYPICAL_FACTORS) / _log_x(np.array(typical)), 1)
         factors = exp(powers[:, None] * self._log_x)
         totals = self._totals(factors)
-        usable = (totals > LEAST_TOTAL) & (totals < _MOST_TOTAL)
+        usable = (totals > _LEAST_TOTAL) & (totals < _MOST_TOTAL)
         if not usable.any():
             return
         powers, factors, totals = powers[usable], factors[usable], totals[usable]

@@ -43,7 +43,7 @@ _DISTANCE_MARKERS = "osD^PXh*p"
 _UNRELIABLE = "Open, with ?: unreliable, since a few samples carry the sum."
 _KEYS = (  # for counted rates, and for weighted ones
     " Open triangles: no failure seen, 95% upper limit.",
-    f" Dashed: importance sampling. {_UNRELIABLE}",
+    f" Dashed: importance sampling or splitting. {_UNRELIABLE}",
 )
 
 

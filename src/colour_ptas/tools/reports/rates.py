@@ -92,7 +92,7 @@ class Rate:
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class WeightedRate(Rate):
-    """From importance sampling. Its ``errors`` are not those of fair shots, and it has no time."""
+    """From ``estimate``. Its ``errors`` count failed samples or replicas, and it has no time."""
 
     estimate: FailureRate
 
@@ -111,6 +111,11 @@ def split_weighted(rates: Sequence[Rate]) -> tuple[list[Rate], list[WeightedRate
     """Return the rates that were counted, and those that were weighted."""
     groups = sinter.group_by(rates, key=lambda rate: isinstance(rate, WeightedRate))
     return groups.get(False, []), groups.get(True, [])
+
+
+def methods_of(rates: Sequence[WeightedRate]) -> str:
+    names = {"splitting" if rate.estimate.replicas else "importance sampling" for rate in rates}
+    return " or ".join(sorted(names))
 
 
 def point_of(stats: Row) -> GridPoint:
@@ -191,10 +196,10 @@ def gather(all_stats: Iterable[Row], *, per_round: bool = False, earlier: bool =
             rounds, terms = _rounds(total, needed=per_round), terms_of(total)
             labels = unit, str(terms.get(AXIS_KEY, "p")), _layout(terms)
             if isinstance(total, EstimateRecord):
-                tally = total.tally
-                seen = tally.failures if tally.weight_sum else 0
+                tally, estimate = total.tally, total.tally.estimate()
+                seen = (estimate.replicas or tally.failures) if estimate.rate else 0
                 rates.append(
-                    WeightedRate(*place, tally.shots, seen, 0, rounds, 0, *labels, estimate=tally.estimate())
+                    WeightedRate(*place, tally.shots, seen, 0, rounds, 0, *labels, estimate=estimate)
                 )
             elif kept := total.shots - total.discards:
                 seconds = total.seconds / total.shots

@@ -35,6 +35,7 @@ def _as_text(name: str) -> str:
 def rate_lines(rates: Iterable[Rate]) -> Iterator[Line]:
     for rate in rates:
         is_placed, is_weighted = rate.distance != NO_DISTANCE, isinstance(rate, WeightedRate)
+        is_split = isinstance(rate, WeightedRate) and rate.estimate.replicas > 0
         low, high = rate.interval if rate.errors else (None, None)
         yield {
             "noise": rate.noise,
@@ -48,9 +49,9 @@ def rate_lines(rates: Iterable[Rate]) -> Iterator[Line]:
             "high": high,
             "upper_limit": None if rate.errors or is_weighted else rate.upper_limit,
             "reliable": is_reliable(rate),
-            "method": "weighted" if is_weighted else "counted",
+            "method": "splitting" if is_split else "weighted" if is_weighted else "counted",
             "kept_shots": rate.shots,
-            "failures": rate.errors,
+            "failures": None if is_split else rate.errors,
             "discards": rate.discards,
             "seconds_per_shot": None if is_weighted else rate.seconds_per_shot,
         }

@@ -16,6 +16,7 @@ from colour_ptas.tools.reports.rates import (
     by_point,
     decoder_order,
     gather,
+    methods_of,
     split_unplaced,
     split_weighted,
     timing_p,
@@ -115,7 +116,7 @@ def _rate_sections(rates: list[Rate], name: str) -> Iterator[str]:
         yield f"Shots discarded, {name} (the failures above are among the shots that were kept)"
         yield _pivot(counted, [f" {100 * r.discards / (r.shots + r.discards):.3g}%" for r in counted])
     if weighted:
-        yield f"Failures per {rates[0].unit} by importance sampling, {name} ({_WEIGHTED_KEY})"
+        yield f"Failures per {rates[0].unit} by {methods_of(weighted)}, {name} ({_WEIGHTED_KEY})"
         yield _pivot(weighted, list(map(_weighted_cell, weighted)))
         if any(rate.estimate.covered_pairs for rate in weighted):
             yield f"Light errors decoded, {name} (pairs of errors; errors made of short strings)"

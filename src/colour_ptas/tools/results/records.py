@@ -15,6 +15,9 @@ FORMAT_NAME, VERSION = "colour-ptas rare failures", 1
 HEADER = json.dumps({"format": FORMAT_NAME, "version": VERSION})
 COMPARISONS_NAME = "colour-ptas comparisons"
 _COUNTS_COVERED = "covered_pairs", "covered_strings"  # Earlier releases wrote neither.
+# An estimate has the fields of one method alone, so an earlier release cannot misread replicas as weights.
+_OF_WEIGHTS = "failures", "weight_sum", "weight_norm", "unseen_norm"
+_OF_REPLICAS = "replicas", "likeliest_failure"
 
 
 @dataclasses.dataclass(frozen=True)
@@ -138,7 +141,9 @@ def format_record(record: AnyRecord | CompareRecord) -> str:
         return json.dumps(fields | rest | {"counts": counts}) + "\n"
     if isinstance(record, EstimateRecord):
         found = dataclasses.asdict(record.tally)
-        del found["left_out_shots"]  # only a sum of batches has any
+        # Only a sum of batches has left-out shots.
+        for name in ("left_out_shots", *(_OF_WEIGHTS if record.tally.replicas else _OF_REPLICAS)):
+            del found[name]
     else:
         found = {
             "shots": record.shots,
@@ -214,17 +219,31 @@ def _read_record(line: str) -> AnyRecord | CompareRecord:
         if cases.count(None) == 1:
             raise ValueError("Only one of lightest and largest_ratio is null.")
         return WorstCaseRecord(*point, shots, *cases, covered)
+    light = _field(fields, "light_failures", "a count", _is_count) if covered else 0
+    counts = {name: _field(fields, name, "a count", _is_count) for name in _COUNTS_COVERED if name in fields}
+    found = _replicas(fields) if "replicas" in fields else _weights(fields, shots)
+    return EstimateRecord(
+        *point, Tally(shots, covered_weights=covered, light_failures=light, **counts, **found)
+    )
+
+
+def _weights(fields: dict[str, Any], shots: int) -> dict[str, Any]:
     failures = _field(
         fields, "failures", "a count up to shots", lambda value: _is_count(value) and value <= shots
     )
-    total, norm, unseen = (_number(fields, name) for name in ("weight_sum", "weight_norm", "unseen_norm"))
-    light = _field(fields, "light_failures", "a count", _is_count) if covered else 0
-    counts = (_field(fields, name, "a count", _is_count) if name in fields else 0 for name in _COUNTS_COVERED)
-    tally = Tally(shots, failures, total, norm, unseen, covered, light, 0, *counts)
+    total, norm, unseen = (_number(fields, name) for name in _OF_WEIGHTS[1:])
     slack = 1 + 1e-9
-    if not tally.weight_norm / slack <= tally.weight_sum <= tally.weight_norm * math.sqrt(failures) * slack:
+    if not norm / slack <= total <= norm * math.sqrt(failures) * slack:
         raise ValueError(f"No {failures} weights have this weight_sum and weight_norm.")
-    return EstimateRecord(*point, tally)
+    return dict(zip(_OF_WEIGHTS, (failures, total, norm, unseen), strict=True))
+
+
+def _replicas(fields: dict[str, Any]) -> dict[str, Any]:
+    def are_rates(value: Any) -> bool:
+        return isinstance(value, list) and bool(value) and all(map(_is_number, value))
+
+    rates = _field(fields, "replicas", "a list of one or more rates", are_rates)
+    return {"replicas": tuple(map(float, rates)), "likeliest_failure": _number(fields, "likeliest_failure")}
 
 
 def _comparison(fields: dict[str, Any], reference: str) -> tuple[Any, Any, Any, Any]:

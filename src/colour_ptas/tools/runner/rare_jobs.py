@@ -14,9 +14,11 @@ import sinter
 from colour_ptas.tools.decoders.checked import AnyDecoder
 from colour_ptas.tools.points.grid import Quota
 from colour_ptas.tools.points.task_ids import id_to_resume, rare_ids
+from colour_ptas.tools.rare.estimate import sampler_for
 from colour_ptas.tools.rare.experiment import Experiment
 from colour_ptas.tools.rare.pilot import Pilot
 from colour_ptas.tools.rare.sampler import ImportanceSampler, Mixture
+from colour_ptas.tools.rare.splitting import Splitter
 from colour_ptas.tools.rare.tally import Tally
 from colour_ptas.tools.rare.worst_case import ROUND_SHOTS, WorstCaseSearch
 from colour_ptas.tools.results.records import RECORDS, Case, EstimateRecord, Record, WorstCaseRecord
@@ -46,7 +48,7 @@ class RareJob(StoredJob):
 
 
 class EstimateJob(RareJob):
-    """One worker runs the pilot, and then any number share its mixture."""
+    """One worker runs the pilot, and then any number share its mixture. Splitting needs no pilot."""
 
     record_type, kind = EstimateRecord, EstimateRecord.kind
     first_batch_shots = 2**11
@@ -65,8 +67,8 @@ class EstimateJob(RareJob):
         return super().is_open and not awaits_pilot
 
     @staticmethod
-    def set_up(decoder: AnyDecoder, task: sinter.Task) -> ImportanceSampler:
-        return ImportanceSampler(Experiment(task.circuit, decoder))
+    def set_up(decoder: AnyDecoder, task: sinter.Task) -> ImportanceSampler | Splitter:
+        return sampler_for(Experiment(task.circuit, decoder))
 
     def _work(self, share: Quota) -> tuple[Callable[[Any], Iterator[Any]], int]:
         if self._pilot.phase:
@@ -94,18 +96,24 @@ class WorstCaseJob(RareJob):
         return functools.partial(_search, share.shots), share.shots
 
 
-def _advance(pilot: Pilot, sampler: ImportanceSampler) -> Iterator[Pilot]:
+def _advance(pilot: Pilot, sampler: ImportanceSampler | Splitter) -> Iterator[Pilot]:
+    if isinstance(sampler, Splitter):
+        yield Pilot(pilot.shots, pilot.failures, phase="")
+        return
     while pilot.phase:
         yield (pilot := pilot.advanced(sampler, np.random.default_rng()))
 
 
 def _sample(
-    mixture: Mixture, shots: int, earlier_shots: int, sampler: ImportanceSampler
+    mixture: Mixture, shots: int, earlier_shots: int, sampler: ImportanceSampler | Splitter
 ) -> Iterator[tuple[float, Tally]]:
     rng, start, tally = np.random.default_rng(), time.perf_counter(), Tally()
     while tally.shots < shots:
-        chunk = min(sampler.chunk, shots - tally.shots)
-        tally += sampler.tally(mixture, chunk, rng, earlier_shots + tally.shots)
+        if isinstance(sampler, Splitter):
+            tally += sampler.replica(rng)
+        else:
+            chunk = min(sampler.chunk, shots - tally.shots)
+            tally += sampler.tally(mixture, chunk, rng, earlier_shots + tally.shots)
         yield time.perf_counter() - start, tally
 
 
