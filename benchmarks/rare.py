@@ -13,8 +13,7 @@ from harness import Code, compiled, save
 from colour_ptas.tools.rare import logicals
 from colour_ptas.tools.rare.estimate import MAX_SHOTS
 from colour_ptas.tools.rare.experiment import Experiment
-from colour_ptas.tools.rare.pilot import Pilot, choose_mixture
-from colour_ptas.tools.rare.sampler import ImportanceSampler
+from colour_ptas.tools.rare.sampler import ImportanceSampler, Pilot, choose_mixture
 from colour_ptas.tools.rare.tally import Tally
 
 # The decoder, the code, and the effective failures to stop at: 100 are a 10% error, and 50 the least

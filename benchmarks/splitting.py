@@ -11,7 +11,7 @@ from harness import Code, save
 from rare import exact_rate
 
 import colour_ptas
-from colour_ptas.tools.decoders.arguments import sinter_decoder
+from colour_ptas.tools.decoders.lookup import sinter_decoder
 from colour_ptas.tools.points.grid import sinter_model
 from colour_ptas.tools.rare.experiment import Experiment
 from colour_ptas.tools.rare.splitting import Splitter

@@ -7,7 +7,7 @@ import sinter
 
 import colour_ptas
 from colour_ptas import Decoder
-from colour_ptas.methods.integer_program import lightest_below
+from colour_ptas.methods.one_shot import lightest_below
 from colour_ptas.model.triangle import triangle
 
 from support.command_line import run

@@ -8,7 +8,7 @@ import stim
 
 from colour_ptas import Decoder, code_capacity_circuit, sinter_decoders
 from colour_ptas.methods.search import ensemble
-from colour_ptas.methods.search.segments import cut_into_segments
+from colour_ptas.methods.search.ensemble import cut_into_segments
 from colour_ptas.model.shots import pack
 
 from support.random_models import noisy_circuit, sampled

@@ -13,14 +13,11 @@ LAYERS = [
     "runtime",
     "model",
     *(f"methods.{name}" for name in ("dp", "search", "matching", "windows", "strips")),
-    *("methods.highs", "methods.integer_program"),
+    "methods.one_shot",
     *("rewriting", "scheme"),
     "ladder",
-    *("solutions", "codes", "circuits", "superdense", "circuit_errors", "decoder", "plugin"),
-    *(
-        f"tools.{name}"
-        for name in ("baselines", "named_decoders", "decoders", "points", "rare", "comparison")
-    ),
+    *("solutions", "codes", "circuits", "superdense", "decoder", "plugin"),
+    *(f"tools.{name}" for name in ("baselines", "decoders", "points", "rare", "comparisons")),
     *(f"tools.{name}" for name in ("results", "runner", "reports", "drawing", "cli")),
 ]
 # The package's own `__init__` and `__main__` only pass names on, and those of the two groups are empty.

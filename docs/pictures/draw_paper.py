@@ -15,8 +15,15 @@ from colour_ptas.scheme.faces import Faces, Nodes, syndrome
 from colour_ptas.scheme.fixing import fix_error
 from colour_ptas.scheme.reduced import post_process, reduced_syndrome
 from colour_ptas.scheme.tree import Rhombus, RhombusTree, triangle_box
-from colour_ptas.tools.drawing.lattice import CHOSEN_COLOUR, NODE_COLOURS, draw_lattice, frame
-from colour_ptas.tools.drawing.tree import draw_tree, draw_tree_over, outline
+from colour_ptas.tools.drawing.lattice import (
+    CHOSEN_COLOUR,
+    NODE_COLOURS,
+    draw_lattice,
+    draw_tree,
+    draw_tree_over,
+    frame,
+    outline,
+)
 
 
 def patch(left: int, right: int, bottom: int, top: int) -> Faces:

@@ -8,8 +8,8 @@ import colour_ptas.released_paths
 import colour_ptas.runtime.source_digest  # noqa: F401
 
 if TYPE_CHECKING:
-    from colour_ptas.circuit_errors import error_qubits as error_qubits
     from colour_ptas.circuits import code_capacity_circuit as code_capacity_circuit
+    from colour_ptas.circuits import error_qubits as error_qubits
     from colour_ptas.circuits import phenomenological_circuit as phenomenological_circuit
     from colour_ptas.codes import TriangleCode as TriangleCode
     from colour_ptas.codes import triangle_code as triangle_code
@@ -19,10 +19,10 @@ if TYPE_CHECKING:
     from colour_ptas.solutions import Solutions as Solutions
     from colour_ptas.solutions import UnprovedWarning as UnprovedWarning
     from colour_ptas.superdense import superdense_circuit as superdense_circuit
-    from colour_ptas.tools.comparison.compare import compare_decoders as compare_decoders
-    from colour_ptas.tools.comparison.results import Comparison as Comparison
+    from colour_ptas.tools.comparisons import Comparison as Comparison
+    from colour_ptas.tools.comparisons import compare_decoders as compare_decoders
+    from colour_ptas.tools.decoders.lookup import sinter_decoders as sinter_decoders
     from colour_ptas.tools.drawing.shot import draw as draw
-    from colour_ptas.tools.named_decoders import sinter_decoders as sinter_decoders
     from colour_ptas.tools.rare.estimate import estimate_failure_rate as estimate_failure_rate
     from colour_ptas.tools.rare.tally import FailureRate as FailureRate
     from colour_ptas.tools.rare.worst_case import WorstCase as WorstCase
@@ -32,7 +32,7 @@ __version__ = "0.3.0"  # pyproject.toml reads it from here.
 
 # Imported on first use, so that the command answers --help and Ctrl-C without waiting for Numba and sinter.
 _HOMES = {
-    "Comparison": "tools.comparison.results",
+    "Comparison": "tools.comparisons",
     "Decoder": "decoder",
     "FailureRate": "tools.rare.tally",
     "PtasDecoder": "plugin",
@@ -41,14 +41,14 @@ _HOMES = {
     "UnprovedWarning": "solutions",
     "WorstCase": "tools.rare.worst_case",
     "code_capacity_circuit": "circuits",
-    "compare_decoders": "tools.comparison.compare",
+    "compare_decoders": "tools.comparisons",
     "decode_defects": "scheme.infinite",
     "draw": "tools.drawing.shot",
-    "error_qubits": "circuit_errors",
+    "error_qubits": "circuits",
     "estimate_failure_rate": "tools.rare.estimate",
     "find_worst_case": "tools.rare.worst_case",
     "phenomenological_circuit": "circuits",
-    "sinter_decoders": "tools.named_decoders",
+    "sinter_decoders": "tools.decoders.lookup",
     "superdense_circuit": "superdense",
     "triangle_code": "codes",
 }

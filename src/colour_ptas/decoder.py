@@ -19,9 +19,8 @@ from colour_ptas.ladder.pipeline import Pipelines
 from colour_ptas.methods.dp.plan import TooWide
 from colour_ptas.methods.strips.solver import CAUTION
 from colour_ptas.model import Model
-from colour_ptas.model.batches import Batch, Chunk
 from colour_ptas.model.error_lines import ErrorLines, circuit_dem, read_check_matrix, read_dem
-from colour_ptas.model.shots import RefusedShot, pack, single_shot
+from colour_ptas.model.shots import Batch, Chunk, RefusedShot, pack, single_shot
 from colour_ptas.rewriting.heralds import cautions
 from colour_ptas.solutions import Solutions, UnprovedWarning
 

@@ -14,9 +14,13 @@ _MOVED = {
     "error_lines": "model.error_lines",
     "lattice.recognise": "model.lattice",
     "lattice": "model",
+    "methods.matching.code": "methods.matching.graph",
+    "methods.matching.two_stages": "tools.baselines.concatenated",
     "options": "ladder.options",
     "sweeps.rare": "tools.rare",
     "sweeps": "tools.points",  # It has been split up, but must import for the sake of `sweeps.rare`.
+    "tools.comparison.results": "tools.comparisons",
+    "tools.comparison": "tools",  # Likewise.
     **{name: f"methods.{name}" for name in ("dp", "matching", "search", "strips", "windows")},
     **{name: f"tools.{name}" for name in ("baselines", "cli", "drawing", "rare")},
 }

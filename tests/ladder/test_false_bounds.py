@@ -9,7 +9,7 @@ from colour_ptas.ladder.schedule import PlanLimits
 from colour_ptas.ladder.state import State
 from colour_ptas.ladder.structure import Structure
 from colour_ptas.methods.matching.bounds import MatchingBounds
-from colour_ptas.methods.windows.scale import Scale
+from colour_ptas.methods.windows.multipliers import Scale
 from colour_ptas.model.shots import pack
 from colour_ptas.model.triangle import triangle
 

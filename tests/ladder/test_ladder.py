@@ -8,7 +8,7 @@ from hypothesis import given, settings
 
 import colour_ptas
 from colour_ptas import Decoder, UnprovedWarning
-from colour_ptas.ladder import choice, covers, rungs
+from colour_ptas.ladder import choice, rungs, structure
 from colour_ptas.ladder.answers import is_proved
 from colour_ptas.ladder.ladder import Ladder, Rung
 from colour_ptas.model import Model
@@ -144,8 +144,8 @@ def test_decode_batch_proves_until_it_must_warn_and_never_again(monkeypatch):
 
 def test_provers_are_built_when_needed_or_when_compiled_ahead(monkeypatch):
     use_small_windows(monkeypatch)
-    built, build_cover = [], covers.build_cover
-    monkeypatch.setattr(covers, "build_cover", lambda *a, **k: built.append(a[1]) or build_cover(*a, **k))
+    built, build_cover = [], structure.build_cover
+    monkeypatch.setattr(structure, "build_cover", lambda *a, **k: built.append(a[1]) or build_cover(*a, **k))
     model = colour_code(17)
     route, packed = dp_held_back(model, 0), pack(oracles.sample_syndromes(model.checks, 0.11, 128, 3)[1])
     route.ladder.describe()

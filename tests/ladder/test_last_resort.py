@@ -11,8 +11,8 @@ from colour_ptas.ladder.last_resort import close_gap
 from colour_ptas.ladder.schedule import COOLING, LAST_RESORT, PlanLimits
 from colour_ptas.ladder.state import State
 from colour_ptas.ladder.structure import Structure
-from colour_ptas.methods import highs
-from colour_ptas.methods.integer_program import lightest_below
+from colour_ptas.methods import one_shot
+from colour_ptas.methods.one_shot import lightest_below
 from colour_ptas.methods.windows.cover import build_cover
 from colour_ptas.methods.windows.dual_ascent import DualAscent
 from colour_ptas.model.shots import pack
@@ -72,7 +72,7 @@ def test_huge_weights_neither_stop_highs_nor_hide_light_ones(huge, seed):
 def test_a_model_error_is_not_taken_for_infeasibility():
     one, past_the_largest_coefficient = np.ones(1), scipy.sparse.csc_array([[1e20]])
     with pytest.raises(RuntimeError, match="HiGHS refused"):
-        highs.minimise(one, one, past_the_largest_coefficient, one, one)
+        one_shot.minimise(one, one, past_the_largest_coefficient, one, one)
 
 
 def solve_with_ties():
@@ -82,7 +82,7 @@ def solve_with_ties():
 
 
 def test_an_unfinished_search_is_not_taken_for_a_proof(monkeypatch):
-    monkeypatch.setitem(highs._OPTIONS, "mip_max_nodes", 0)
+    monkeypatch.setitem(one_shot._OPTIONS, "mip_max_nodes", 0)
     with pytest.raises(RuntimeError, match="did not solve"):
         solve_with_ties()
 

@@ -1,8 +1,7 @@
 import pytest
 import stim
 
-from colour_ptas.model.circuit_size import count_paulis, estimate_flips
-from colour_ptas.model.error_lines import check_size
+from colour_ptas.model.error_lines import check_size, count_paulis, estimate_flips
 
 ROUND = "X_ERROR(0.1) 0\nM 0\nDETECTOR rec[-1]\n"
 

@@ -3,8 +3,7 @@ import pytest
 from hypothesis import given, settings
 
 from colour_ptas.ladder.structure import plan_dp
-from colour_ptas.model.distance import distance_bound
-from colour_ptas.model.lattice import recognise
+from colour_ptas.model.lattice import distance_bound, recognise
 from colour_ptas.model.shots import pack
 
 from support import oracles

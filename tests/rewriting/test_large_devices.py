@@ -13,7 +13,7 @@ from colour_ptas.model import Model
 from colour_ptas.model.error_lines import circuit_dem, read_check_matrix, read_dem
 from colour_ptas.rewriting import basis
 from colour_ptas.rewriting.heralds import find_heralded_qubits
-from colour_ptas.rewriting.reading import Reading
+from colour_ptas.rewriting.rewritten import Reading
 
 from support import devices
 from support.ladders import hold_back_the_dp, use_small_windows

@@ -7,7 +7,7 @@ import sys
 
 import pytest
 
-from colour_ptas.runtime.first_run import NOTICE
+from colour_ptas.runtime.jit import NOTICE
 
 pty = pytest.importorskip("pty")
 
@@ -17,7 +17,7 @@ import multiprocessing
 
 def work(together):
     import numpy as np, scipy.sparse
-    from colour_ptas.model.tally import total_flips, total_weights
+    from colour_ptas.model.error_sets import total_flips, total_weights
     together.wait(120)
     errors = np.ones((1, 2), dtype=bool)
     total_flips(errors, scipy.sparse.csc_array(np.eye(2, dtype=np.uint8)))

@@ -26,7 +26,7 @@ solver.class_surprisals(shots)
 """
 HIGHS = """
 import numpy as np, scipy.sparse
-from colour_ptas.methods.integer_program import lightest_below
+from colour_ptas.methods.one_shot import lightest_below
 rng = np.random.default_rng(0)
 checks = scipy.sparse.csc_array(rng.random((200, 400)) < 0.05, dtype=np.uint8)
 print(flush=True)

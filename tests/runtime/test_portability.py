@@ -55,7 +55,7 @@ results += [known.chosen, known.bound]
 """
 DIGEST = "print(hashlib.sha256(b''.join(result.tobytes() for result in results)).hexdigest())"
 COUNT_LOADS = """
-from colour_ptas.methods.dp.passes import lightest_sets
+from colour_ptas.methods.dp.kernels import lightest_sets
 print(len(lightest_sets.stats.cache_hits))
 """
 

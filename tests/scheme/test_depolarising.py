@@ -8,13 +8,11 @@ import pytest
 from colour_ptas import Decoder, code_capacity_circuit
 from colour_ptas.model.triangle import triangle
 from colour_ptas.scheme.fixing import fix_each, fixing_cost
-from colour_ptas.scheme.offsets import first_offsets
 from colour_ptas.scheme.parameters import paper_factor
-from colour_ptas.scheme.planning import annealed_plan
 from colour_ptas.scheme.reduced import post_process, reduced_syndrome
 from colour_ptas.scheme.restricted import Domain, RestrictedProblem
-from colour_ptas.scheme.search import OffsetSearch
-from colour_ptas.scheme.tree import Rhombus, RhombusTree
+from colour_ptas.scheme.search import OffsetSearch, annealed_plan
+from colour_ptas.scheme.tree import Rhombus, RhombusTree, first_offsets
 
 from support.oracles import integer_program_minimum, sample_syndromes, syndromes_of
 

@@ -8,10 +8,9 @@ import pytest
 from colour_ptas import Decoder
 from colour_ptas.model.triangle import triangle
 from colour_ptas.scheme.fixing import fix_error_set
-from colour_ptas.scheme.offsets import first_offsets
 from colour_ptas.scheme.restricted import Domain
 from colour_ptas.scheme.search import OffsetSearch
-from colour_ptas.scheme.tree import RhombusTree, triangle_box
+from colour_ptas.scheme.tree import RhombusTree, first_offsets, triangle_box
 
 from support.oracles import sample_syndromes, syndromes_of
 from support.strings import minimum_weight_logicals, string_errors

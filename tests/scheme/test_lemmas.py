@@ -9,7 +9,6 @@ from colour_ptas.model.triangle import ROW_FORMS, face_nodes, node_colours, tria
 from colour_ptas.scheme.faces import faces_with_nodes, odd_rows, positions, syndrome
 from colour_ptas.scheme.fixing import fix_each, fix_error, fix_error_set, fixing_cost
 from colour_ptas.scheme.hexagon import Hexagon, reflect_each, reflect_into
-from colour_ptas.scheme.offsets import first_offsets
 from colour_ptas.scheme.parameters import paper_factor
 from colour_ptas.scheme.reduced import (
     post_process,
@@ -19,7 +18,7 @@ from colour_ptas.scheme.reduced import (
     removed_checks,
     trim,
 )
-from colour_ptas.scheme.tree import Rhombus, RhombusTree, diameter
+from colour_ptas.scheme.tree import Rhombus, RhombusTree, diameter, first_offsets
 
 
 def patch(low, high):

@@ -12,16 +12,14 @@ import sinter
 from colour_ptas import Decoder, code_capacity_circuit, sinter_decoders
 from colour_ptas.methods.dp.plan import MAX_ADDITIONS
 from colour_ptas.model.triangle import face_nodes, triangle
-from colour_ptas.scheme import planning, search
+from colour_ptas.scheme import search
 from colour_ptas.scheme.faces import positions
 from colour_ptas.scheme.fixing import fix_error_set
-from colour_ptas.scheme.offsets import first_offsets
 from colour_ptas.scheme.parameters import paper_factor
-from colour_ptas.scheme.planning import annealed_plan
 from colour_ptas.scheme.reduced import reduced_syndrome
 from colour_ptas.scheme.restricted import Domain, RestrictedProblem
-from colour_ptas.scheme.search import OffsetSearch
-from colour_ptas.scheme.tree import RhombusTree
+from colour_ptas.scheme.search import OffsetSearch, annealed_plan
+from colour_ptas.scheme.tree import RhombusTree, first_offsets
 
 from support.oracles import brute_force_minimum, integer_program_minimum, sample_syndromes, syndromes_of
 
@@ -243,7 +241,7 @@ def test_models_outside_the_proof_are_refused():
     [(125, 64, 1, "paper's tree"), (151, 16, 2, "paper's tree"), (211, 1, 1, "32,768 faces")],
 )
 def test_a_hopeless_code_is_refused_before_any_search(distance, portals, offsets, cause, monkeypatch):
-    monkeypatch.delattr(planning, "anneal")
+    monkeypatch.delattr(search, "anneal")
     with pytest.raises(ValueError, match=f"at distance {distance}.*{cause}"):
         Decoder.from_check_matrix(triangle(distance).check_matrix, portals=portals, offsets=offsets)
 

@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 
 from colour_ptas.model.triangle import face_nodes, node_colours, triangle
-from colour_ptas.scheme.offsets import first_offsets
 from colour_ptas.scheme.parameters import (
     box_side,
     check_offsets,
@@ -16,7 +15,7 @@ from colour_ptas.scheme.parameters import (
     paper_factor,
     portals_for,
 )
-from colour_ptas.scheme.tree import Rhombus, RhombusTree, diameter, syndrome_box, triangle_box
+from colour_ptas.scheme.tree import Rhombus, RhombusTree, diameter, first_offsets, syndrome_box, triangle_box
 
 SIZES = [(16, 1), (32, 1), (32, 2), (32, 8), (64, 1), (64, 2), (64, 4)]
 

@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.sparse
 
-from colour_ptas.model.tally import as_matrix
+from colour_ptas.model.error_sets import as_matrix
 
 
 def random_chains(model, length, count, seed=0):

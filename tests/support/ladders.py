@@ -14,8 +14,8 @@ from colour_ptas.ladder.schedule import WindowSize, WindowSizes
 from colour_ptas.ladder.structure import Structure, plan_dp
 from colour_ptas.ladder.views import ThreeViews
 from colour_ptas.methods.dp.plan import TooWide
+from colour_ptas.model.error_sets import total_weights
 from colour_ptas.model.shots import pack
-from colour_ptas.model.tally import total_weights
 
 
 class Answer(NamedTuple):

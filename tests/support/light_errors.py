@@ -10,8 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from colour_ptas import UnprovedWarning
-from colour_ptas.tools.rare.strings import MAX_STRINGS
-from colour_ptas.tools.rare.tracks import Tracks
+from colour_ptas.tools.rare.strings import MAX_STRINGS, Tracks
 
 from support.oracles import as_integers
 from support.planar_codes import Noisy

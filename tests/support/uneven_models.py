@@ -16,7 +16,7 @@ from scipy.sparse import csgraph
 
 from colour_ptas import Decoder
 from colour_ptas.model.triangle import triangle
-from colour_ptas.tools.rare.tracks import Tracks
+from colour_ptas.tools.rare.strings import Tracks
 
 from support.planar_codes import logicals_of, square_octagon_triangle
 

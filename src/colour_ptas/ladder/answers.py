@@ -10,9 +10,9 @@ from colour_ptas.ladder.ladder import Ladder
 from colour_ptas.ladder.state import State
 from colour_ptas.methods.dp.units import RELATIVE_ROUNDING
 from colour_ptas.model.components import Component
+from colour_ptas.model.error_sets import total_flips, total_weights
 from colour_ptas.model.shots import ShotWeights
-from colour_ptas.model.tally import total_flips, total_weights
-from colour_ptas.rewriting.reading import Reading, Shots
+from colour_ptas.rewriting.rewritten import Reading, Shots
 from colour_ptas.runtime import portable_math
 
 # To decide on a warning, provers take this many shots, and then four times as many each time.

@@ -6,12 +6,12 @@ import functools
 import numpy as np
 
 from colour_ptas.ladder import class_rungs, rungs, schedule
-from colour_ptas.ladder.class_tables import ClassSolver
+from colour_ptas.ladder.description import with_likely_cause
 from colour_ptas.ladder.ladder import Ladder, Question, Rung
 from colour_ptas.ladder.last_resort import LastResort
 from colour_ptas.ladder.options import Options
-from colour_ptas.ladder.refusals import with_likely_cause
 from colour_ptas.ladder.sectors import SectorsInTurn
+from colour_ptas.ladder.state import ClassSolver
 from colour_ptas.ladder.structure import Structure, cost_in_additions, plan_dp
 from colour_ptas.ladder.views import ThreeViews, view_model
 from colour_ptas.ladder.window_rungs import SmallWindows, Windows, WindowsBeforeDp
@@ -21,8 +21,8 @@ from colour_ptas.methods.dp.units import whole_units
 from colour_ptas.methods.search.ensemble import MAX_FORCED_OBSERVABLES
 from colour_ptas.methods.strips.planar import NotPlanar
 from colour_ptas.methods.strips.solver import CAUTION, StripSolver
-from colour_ptas.model.distance import distance_bound, lightest_logical
 from colour_ptas.model.error_lines import check_sparse
+from colour_ptas.model.lattice import distance_bound, lightest_logical
 from colour_ptas.model.qubits import Qubits
 from colour_ptas.runtime.jit import VECTOR_BYTES
 from colour_ptas.scheme.solver import SchemeSolver

@@ -3,8 +3,10 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from colour_ptas.ladder.class_tables import (
+from colour_ptas.ladder.ladder import Rung
+from colour_ptas.ladder.state import (
     ClassSolver,
+    State,
     class_corrections,
     class_weights,
     classes_of,
@@ -13,8 +15,6 @@ from colour_ptas.ladder.class_tables import (
     likeliest_of_lightest,
     surprisals,
 )
-from colour_ptas.ladder.ladder import Rung
-from colour_ptas.ladder.state import State
 from colour_ptas.methods.dp.exact import ExactSolver
 from colour_ptas.methods.dp.units import RELATIVE_ROUNDING
 from colour_ptas.methods.strips.solver import StripSolver

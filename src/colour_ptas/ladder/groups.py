@@ -9,8 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from colour_ptas.ladder.class_rungs import LightestInClass
-from colour_ptas.ladder.class_tables import (
+from colour_ptas.ladder.joint_classes import Costs, JointClasses
+from colour_ptas.ladder.state import (
     ClassSolver,
+    State,
     class_corrections,
     class_weights,
     classes_of,
@@ -19,8 +21,6 @@ from colour_ptas.ladder.class_tables import (
     likeliest_of_lightest,
     surprisals,
 )
-from colour_ptas.ladder.joint_classes import Costs, JointClasses
-from colour_ptas.ladder.state import State
 from colour_ptas.methods.dp.exact import ExactSolver, has_tie
 from colour_ptas.model.components import Component
 from colour_ptas.model.shots import UnexplainedShot, renumbered

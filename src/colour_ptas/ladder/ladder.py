@@ -8,11 +8,10 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from colour_ptas.ladder.class_tables import ClassSolver
-from colour_ptas.ladder.state import State
+from colour_ptas.ladder.state import ClassSolver, State
 from colour_ptas.ladder.structure import Structure
+from colour_ptas.model.error_sets import total_flips, total_weights
 from colour_ptas.model.shots import ShotWeights, UnexplainedShot, pack, renumbered
-from colour_ptas.model.tally import total_flips, total_weights
 
 
 class Question(enum.Flag):

@@ -15,8 +15,7 @@ from colour_ptas.ladder.schedule import PlanLimits
 from colour_ptas.ladder.state import State, check_bounds
 from colour_ptas.ladder.window_rungs import search_by_ratios
 from colour_ptas.methods.dp.plan import TooWide
-from colour_ptas.methods.dp.slicing import solve_sliced
-from colour_ptas.methods.integer_program import lightest_below
+from colour_ptas.methods.one_shot import lightest_below, solve_sliced
 from colour_ptas.methods.windows.dual_ascent import DualAscent
 from colour_ptas.model import parities
 

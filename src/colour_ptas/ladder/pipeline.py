@@ -12,11 +12,10 @@ from numpy.typing import NDArray
 from colour_ptas.ladder import schedule
 from colour_ptas.ladder.answers import Answers, Climbed
 from colour_ptas.ladder.choice import Ladders, plainest
-from colour_ptas.ladder.class_tables import ClassSolver
 from colour_ptas.ladder.groups import Group, GroupState
 from colour_ptas.ladder.ladder import Question
 from colour_ptas.ladder.options import Options
-from colour_ptas.ladder.state import State
+from colour_ptas.ladder.state import ClassSolver, State
 from colour_ptas.ladder.structure import Structure
 from colour_ptas.methods.dp.plan import TooWide
 from colour_ptas.methods.search.quiet import MAX_OBSERVABLES
@@ -27,9 +26,8 @@ from colour_ptas.model.composites import dominated
 from colour_ptas.model.error_lines import ErrorLines
 from colour_ptas.model.shots import ShotWeights, pack
 from colour_ptas.rewriting.conditioning import Conditioning
-from colour_ptas.rewriting.forcing import likely_observables
 from colour_ptas.rewriting.heralds import find_heralded_qubits
-from colour_ptas.rewriting.reading import Reading, Shots
+from colour_ptas.rewriting.rewritten import Reading, Shots, likely_observables
 
 
 class Pipeline:

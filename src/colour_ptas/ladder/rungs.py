@@ -7,10 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from colour_ptas.ladder import schedule
-from colour_ptas.ladder.class_tables import class_corrections, class_weights, flips_of
 from colour_ptas.ladder.ladder import Rung
 from colour_ptas.ladder.sectors import SectorsInTurn
-from colour_ptas.ladder.state import State
+from colour_ptas.ladder.state import State, class_corrections, class_weights, flips_of
 from colour_ptas.methods.dp.exact import ExactSolver, has_tie
 from colour_ptas.methods.search.packing import solve_by_packing
 from colour_ptas.methods.search.quiet import QuietSearch

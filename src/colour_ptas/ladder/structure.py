@@ -1,25 +1,73 @@
 """What one component is, and the engines that fit it. Each is read or built once, when it is first needed."""
 
+import contextlib
 import dataclasses
 import functools
 
+import scipy.sparse
+
 from colour_ptas.ladder import schedule
-from colour_ptas.ladder.covers import Covers
 from colour_ptas.ladder.joint_classes import check_class_count
+from colour_ptas.ladder.schedule import WindowSize
 from colour_ptas.methods.dp.exact import ExactSolver
+from colour_ptas.methods.dp.explain import Explainer
 from colour_ptas.methods.dp.plan import MAX_ADDITIONS, TooWide
 from colour_ptas.methods.dp.planner import find_plan
+from colour_ptas.methods.dp.units import WeightRange
 from colour_ptas.methods.matching.bounds import MatchingBounds
 from colour_ptas.methods.search.ensemble import Ensemble
 from colour_ptas.methods.search.quiet import MAX_OBSERVABLES
 from colour_ptas.methods.strips.planar import NotPlanar, PlanarCode
 from colour_ptas.methods.strips.solver import StripSolver
+from colour_ptas.methods.windows.cover import Cover, build_cover
+from colour_ptas.methods.windows.local_ascent import Hierarchy
 from colour_ptas.model import Model
 from colour_ptas.model.lattice import Lattice, recognise
 from colour_ptas.model.qubits import NotPauliNoise, Qubits
 from colour_ptas.model.tanner import TannerGraph, tanner_graph
-from colour_ptas.model.weight_range import WeightRange
 from colour_ptas.rewriting.restoration import Restoration, restore
+
+
+class Covers:
+    def __init__(self, checks: scipy.sparse.csc_array) -> None:
+        self._checks = checks
+        self._covers: dict[WindowSize, Cover | None] = {}
+        self._largest: dict[tuple[int, int], Cover] = {}
+        self._hierarchies: dict[tuple[WindowSize, ...], Hierarchy] = {}
+
+    @functools.cached_property
+    def explainer(self) -> Explainer:
+        return Explainer(self._checks)
+
+    def cover(self, size: WindowSize) -> Cover | None:
+        """Return None for a size that does not fit."""
+        if size not in self._covers:
+            try:
+                self._covers[size] = build_cover(
+                    self._checks,
+                    size.radius,
+                    schedule.MAX_WINDOW_ADDITIONS,
+                    overlap=size.overlap,
+                    soft=size.overlap > 0,
+                )
+            except TooWide:
+                self._covers[size] = None
+        return self._covers[size]
+
+    def largest(self, radius: int, max_additions: int) -> Cover:
+        """Return the largest windows that fit, up to a radius. Single checks always do."""
+        if (radius, max_additions) not in self._largest:
+            cover = self.largest(radius - 1, max_additions) if radius else build_cover(self._checks, 0)
+            if cover.radius == radius - 1:  # Every smaller radius has fitted.
+                with contextlib.suppress(TooWide):
+                    cover = build_cover(self._checks, radius, max_additions)
+            self._largest[radius, max_additions] = cover
+        return self._largest[radius, max_additions]
+
+    def hierarchy(self, sizes: tuple[WindowSize, ...]) -> Hierarchy:
+        if sizes not in self._hierarchies:
+            self._hierarchies[sizes] = Hierarchy(self._checks, list(filter(None, map(self.cover, sizes))))
+        return self._hierarchies[sizes]
 
 
 class Structure:

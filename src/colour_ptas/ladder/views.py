@@ -17,17 +17,16 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import NDArray
 
-from colour_ptas.ladder.class_tables import class_weights
 from colour_ptas.ladder.ladder import Ladder, Rung
-from colour_ptas.ladder.state import State
+from colour_ptas.ladder.state import State, class_weights
 from colour_ptas.ladder.structure import Structure
 from colour_ptas.methods.dp.exact import ExactSolver
 from colour_ptas.methods.dp.units import whole_units
 from colour_ptas.methods.strips.planar import PlanarCode, basis_of
 from colour_ptas.methods.strips.solver import StripSolver
 from colour_ptas.model import Model
+from colour_ptas.model.error_sets import total_flips
 from colour_ptas.model.shots import renumbered
-from colour_ptas.model.tally import total_flips
 
 # This is far more than the rounding of any sum of weights.
 _MARGIN = 1e-9

@@ -6,19 +6,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from colour_ptas.ladder import schedule
-from colour_ptas.ladder.covers import Covers
 from colour_ptas.ladder.ladder import Rung
 from colour_ptas.ladder.schedule import WindowSize
 from colour_ptas.ladder.state import State
+from colour_ptas.ladder.structure import Covers
 from colour_ptas.methods.dp.explain import by_shot
 from colour_ptas.methods.dp.units import RELATIVE_ROUNDING
 from colour_ptas.methods.search.ordered_statistics import solve_from_ratios
 from colour_ptas.methods.windows.cover import Cover
 from colour_ptas.methods.windows.dual_ascent import DualAscent, polish_in_place
 from colour_ptas.methods.windows.local_ascent import LocalAscent
-from colour_ptas.methods.windows.multipliers import Decomposition
-from colour_ptas.methods.windows.scale import HEAVIEST
-from colour_ptas.model.tally import total_weights
+from colour_ptas.methods.windows.multipliers import HEAVIEST, Decomposition
+from colour_ptas.model.error_sets import total_weights
 
 # The first rounds take shots in slices of about this many slots in all, which stay in the cache.
 _SLOTS_AT_ONCE = 2**20

@@ -7,8 +7,17 @@ import scipy.sparse
 from numpy.typing import NDArray
 
 from colour_ptas.model import Model
-from colour_ptas.model.symptoms import SymptomTable, cancel, column_hashes, look_up, symptom_table
-from colour_ptas.model.tanner import TannerGraph, columns_of, rows_of, tanner_graph
+from colour_ptas.model.tanner import (
+    SymptomTable,
+    TannerGraph,
+    cancel,
+    column_hashes,
+    columns_of,
+    look_up,
+    rows_of,
+    symptom_table,
+    tanner_graph,
+)
 from colour_ptas.runtime.interrupts import allow_interrupt
 from colour_ptas.runtime.jit import kernel
 

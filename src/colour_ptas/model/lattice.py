@@ -1,4 +1,4 @@
-"""Recover the 6.6.6 triangle from which mechanisms flip which detectors.
+"""Recover the 6.6.6 triangle from which mechanisms flip which detectors, and bound its distance.
 
 A node is told apart by its distances from the three corners, so one search from each corner proposes a
 map onto the standard triangle. The map is accepted only if it gives back the model's check matrix.
@@ -162,3 +162,28 @@ def _faces(checks: scipy.sparse.csc_array, code: Triangle) -> NDArray[np.int64] 
     faces = order[np.searchsorted(keys[order], checks.T @ digits).clip(max=len(keys) - 1)]
     seen = np.diff(checks.indptr) > 0
     return None if (template[:, faces[seen]] != checks[:, seen]).nnz else np.where(seen, faces, -1)
+
+
+def distance_bound(model: Model, lattice: Lattice) -> float:
+    """Bound the weight of any set that flips an observable and no detector. Return 0 if none is known.
+
+    If no stabiliser flips an observable, such a set is a logical operator in some sector.
+    """
+    code, flips = lattice.triangle, model.flips.astype(np.int64)
+    rebuilt = scipy.sparse.csc_array(flips.shape, dtype=np.int64)
+    for sector, faces in zip(lattice.sectors, lattice.coupling.T, strict=True):
+        of_faces = flips[:, sector.mechanisms]
+        if ((of_faces @ code.check_matrix.T).data % 2).any():
+            return 0
+        rebuilt += of_faces[:, faces] @ scipy.sparse.diags_array(faces >= 0, dtype=np.int64)
+    # Each mechanism must flip just the observables of its faces.
+    if ((rebuilt + flips).data % 2).any():
+        return 0
+    return lightest_logical(model, lattice)
+
+
+def lightest_logical(model: Model, lattice: Lattice) -> float:
+    """Bound the weight of any logical operator of the triangle, which touches at least d qubits."""
+    qubits, lightest = lattice.coupling.max(axis=1), np.full(len(lattice.triangle.faces), np.inf)
+    np.minimum.at(lightest, qubits[qubits >= 0], model.weights[qubits >= 0])
+    return math.fsum(np.sort(lightest)[: lattice.triangle.distance])

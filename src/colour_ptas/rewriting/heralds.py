@@ -13,8 +13,8 @@ import scipy.sparse
 from numpy.typing import NDArray
 
 from colour_ptas.model import Model
+from colour_ptas.model.gf2 import members
 from colour_ptas.model.lattice import neighbours
-from colour_ptas.rewriting.sets import members
 from colour_ptas.runtime.wording import counted
 
 # Each herald of a qubit doubles the table of its weights.

@@ -11,12 +11,12 @@ from numpy.typing import NDArray
 
 from colour_ptas.methods.dp.explain import Explainer, by_shot
 from colour_ptas.model import Model, equal_columns, parities
-from colour_ptas.model.bit_maps import BitMap
 from colour_ptas.model.composites import are_whole
+from colour_ptas.model.gf2 import as_sums, matrix_of, members, shortest_basis, times
 from colour_ptas.model.lattice import bulk_components, neighbours
 from colour_ptas.model.shots import pack
+from colour_ptas.rewriting.basis import BitMap
 from colour_ptas.rewriting.lost_qubits import MAX_QUBITS_PER_CHECK, WholeSector, is_local, with_lost_qubits
-from colour_ptas.rewriting.sets import as_sums, matrix_of, members, shortest_basis, times
 from colour_ptas.runtime.wording import counted
 
 # With more observables, as where `decode` returns the correction itself, they say nothing of the classes.

@@ -5,8 +5,10 @@ This one holds checksummed machine code. It leans on Numba's internals, so any f
 """
 
 import contextlib
+import functools
 import gc
 import json
+import multiprocessing
 import os
 import sys
 from collections.abc import Callable
@@ -18,11 +20,14 @@ import numba.extending
 from numba.core import caching, codegen, compiler, environment, funcdesc, types
 
 from colour_ptas.runtime import disk_cache
-from colour_ptas.runtime.first_run import announce_compiling
 from colour_ptas.runtime.source_digest import source_digest
 
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 _RETURN_TYPES = {str(kind): kind for kind in (types.none, types.int64)}
+
+NOTICE = "colour-ptas: A first run compiles kernels, which can take a minute. Later runs reuse them."
+# A progress bar may be on the line. It is drawn again below the notice.
+_CLEAR_LINE = "\r\033[K"
 
 
 def cpu_has(feature: str) -> bool:
@@ -139,3 +144,15 @@ def _rebuild(stored: bytes, argtypes: tuple[Any, ...], target_context: Any) -> A
     return compiler.CompileResult._rebuild(
         target_context, library, descriptor, env, restype(*argtypes), False, (), "", [], ()
     )
+
+
+@functools.cache  # A process says it only once.
+def announce_compiling() -> None:
+    """A process and its workers share a terminal, so only the first of them to compile says so."""
+    if sys.stderr is None or not sys.stderr.isatty():
+        return
+    parent = multiprocessing.parent_process()
+    family = os.getpid() if parent is None else parent.pid
+    if disk_cache.is_first_to_claim("notices", repr((family, source_digest()))):
+        sys.stderr.write(f"{_CLEAR_LINE}{NOTICE}\n")
+        sys.stderr.flush()

@@ -1,7 +1,8 @@
-"""Vectors with one shot in each lane, and the semirings that run on them.
+"""The vectors that kernels compute on, with a few operations on single words.
 
-A semiring is passed to a kernel as a value, and Numba compiles the kernel once for each semiring's type. LLVM
-lowers the vectors to whatever the CPU has, with equal results on all of them.
+A *lane* is one place in a vector, and usually holds one shot. A semiring is passed to a kernel as a value,
+and Numba compiles the kernel once for each semiring's type. LLVM lowers the vectors to whatever the CPU has,
+with equal results on all of them.
 """
 
 from collections.abc import Callable
@@ -336,3 +337,12 @@ at_least = integer_operation(lambda builder, a, b: call_llvm(builder, "smax", a,
 at_most = integer_operation(lambda builder, a, b: call_llvm(builder, "smin", a, b))
 fraction = integer_operation(_fraction)
 difference = integer_operation(_clipped_difference)
+
+
+@helper
+def scramble(word: np.uint64) -> np.uint64:
+    """The SplitMix64 hash (Steele, Lea and Flood)."""
+    word += np.uint64(0x9E3779B97F4A7C15)
+    word = (word ^ word >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
+    word = (word ^ word >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
+    return word ^ word >> np.uint64(31)

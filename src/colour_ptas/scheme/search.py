@@ -1,26 +1,47 @@
-"""The scheme's outer loop: solve the restricted problem at each offset, and keep the lightest answer."""
+"""The scheme's outer loop: solve the restricted problem at each offset, and keep the lightest answer.
+
+Each offset's plan is the paper's tree, improved by annealing. That is seeded, so the plan depends on the
+offset's problem alone.
+"""
 
 import hashlib
+import multiprocessing
 import pickle
+import sys
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from fractions import Fraction
 
 import numpy as np
+import scipy.sparse
 from numpy.typing import NDArray
+from tqdm import tqdm
 
-from colour_ptas.methods.dp.plan import TooWide
-from colour_ptas.runtime.progress import progress
+from colour_ptas.methods.dp.canonical import shape_key
+from colour_ptas.methods.dp.checkpoints import MAX_WIDTH, why_too_large
+from colour_ptas.methods.dp.plan import Plan, TooWide
+from colour_ptas.methods.dp.planner import ENTRY_COST, anneal, most_legs
+from colour_ptas.runtime import disk_cache
+from colour_ptas.runtime.source_digest import source_digest
 from colour_ptas.scheme.fixing import fix_each
-from colour_ptas.scheme.offsets import count_offsets, first_offsets
 from colour_ptas.scheme.parameters import MAX_FACES, Offsets
-from colour_ptas.scheme.planning import annealed_plan, check_hopeful
 from colour_ptas.scheme.restricted import Domain, RestrictedProblem, RestrictedSolver
-from colour_ptas.scheme.tree import RhombusTree
+from colour_ptas.scheme.tree import RhombusTree, count_offsets, first_offsets
 
 MAX_OFFSETS_TIMES_FACES = 2**22
 MAX_STORED_BYTES = 2**29
 _UNPACKED_BYTES = 2**25
+
+# On the codes tried, annealing never brought the paper's tree down to a third of its width.
+_HOPELESS_WIDTH = 3 * MAX_WIDTH
+# The sweeps of each attempt, and how far past the limit its width may be if another is to follow.
+_ATTEMPTS = ((250, 9), (1000, 6), (4000, 3), (16_000, 0))
+_MAX_ROTATIONS = 2**27
+# A rotation takes as long as 100 additions, so a search takes about as long as 50 runs of its plan.
+_ROTATIONS_PER_ADDITION = 0.5
+_HOT, _COLD = 0.7, 0.08
+
+_DELAY_SECONDS = 2
 
 
 class OffsetSearch:
@@ -116,3 +137,55 @@ class OffsetSearch:
                 f"The plans for {self.num_offsets:,} offsets need over {MAX_STORED_BYTES >> 20} MiB. "
                 f"Pass offsets={self.num_problems - 1} or fewer."
             )
+
+
+def check_hopeful(problem: RestrictedProblem, paper_joins: NDArray[np.int64]) -> None:
+    """Raise `TooWide` if the paper's tree is so wide that no search could help."""
+    if (width := problem.sectors * most_legs(problem.face_checks, paper_joins)) > _HOPELESS_WIDTH:
+        raise TooWide(
+            f"The DP does not fit: the paper's tree has a table of about 2^{width} entries, which no search "
+            f"brings down to the limit of 2^{MAX_WIDTH}."
+        )
+
+
+def annealed_plan(
+    problem: RestrictedProblem,
+    paper_joins: NDArray[np.int64],
+    advance: Callable[[float], object] = lambda _: None,
+) -> Plan:
+    """Return the best plan found, which may be too large to run. ``advance`` gets shares that add up to 1."""
+    # A face's Paulis stay together, so its tree is that of one sector in which each check counts twice.
+    checks = scipy.sparse.vstack([problem.face_checks] * problem.sectors, format="csc")
+    key = repr((hashlib.sha256(shape_key(checks) + paper_joins.tobytes()).hexdigest(), source_digest()))
+    if (stored := disk_cache.read("plans", key)) is not None:
+        advance(1)
+        return problem.plan(np.frombuffer(stored, dtype="<i8").reshape(-1, 2))
+    attempts = []
+    for seed, (sweeps, overshoot) in enumerate(_ATTEMPTS):
+        sweeps = min(sweeps, _MAX_ROTATIONS // checks.shape[1])
+        joins = anneal(checks, paper_joins, sweeps, _HOT, _COLD, seed)
+        plan = problem.plan(joins)
+        advance(1 / len(_ATTEMPTS))
+        cost = plan.additions + ENTRY_COST * sum(plan.table_sizes)
+        attempts.append((why_too_large(plan) is not None, cost, joins, plan))
+        is_too_large, cost, joins, plan = min(attempts, key=lambda attempt: attempt[:2])
+        if max(plan.table_sizes) > 2 ** (MAX_WIDTH + overshoot):
+            break
+        if not is_too_large and 4 * sweeps * len(joins) > _ROTATIONS_PER_ADDITION * cost:
+            break
+    advance(1 - len(attempts) / len(_ATTEMPTS))
+    if source_digest():
+        disk_cache.write("plans", key, joins.astype("<i8").tobytes())
+    return plan
+
+
+def progress(description: str, total: float) -> tqdm:
+    """Workers show none, since they share the terminal with the command that started them."""
+    return tqdm(
+        desc=description,
+        total=total,
+        bar_format="{desc}: {percentage:3.0f}%|{bar}| {elapsed}<{remaining}",
+        delay=_DELAY_SECONDS,
+        leave=False,
+        disable=sys.stderr is None or not sys.stderr.isatty() or multiprocessing.parent_process() is not None,
+    )

@@ -1,6 +1,8 @@
-"""Tiles, the syndrome box, the rhombus tree, and its portals (sections 2 and 3 of the paper)."""
+"""Tiles, the syndrome box, the rhombus tree, its portals and its offsets (sections 2 and 3 of the paper)."""
 
+import itertools
 import numbers
+import random
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -9,9 +11,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from colour_ptas.model.triangle import Triangle, face_nodes
 from colour_ptas.scheme.faces import Nodes, as_faces
-from colour_ptas.scheme.parameters import TILE_SIDE, box_side, check_portals
+from colour_ptas.scheme.parameters import TILE_SIDE, Offsets, box_side, check_portals
 
 Point = tuple[int, int]
+
+# The answers of ptas-m1, ptas-m2 and ptas-m4 depend on this, so it never changes.
+_SEED = 2606_18035
 
 
 @dataclass(frozen=True)
@@ -156,3 +161,27 @@ class RhombusTree:
     def minimum_level(self, faces: ArrayLike) -> NDArray[np.int64]:
         """Return the least level at which each face is a boundary error; inside a tile, ``len(levels)``."""
         return np.sum([~self.is_boundary_error(faces, level) for level in self.levels], axis=0)
+
+
+def count_offsets(side: int, offsets: Offsets) -> int:
+    return side**2 if offsets == "all" else min(offsets, side**2)
+
+
+def first_offsets(side: int, offsets: Offsets) -> Iterator[Point]:
+    """Yield the start of one fixed random order of the ``L * L`` offsets, or all of it.
+
+    >>> list(first_offsets(64, 2))
+    [(-7, -49), (-12, -20)]
+    """
+    return itertools.islice(_without_repeats(side), count_offsets(side, offsets))
+
+
+def _without_repeats(side: int) -> Iterator[Point]:
+    # Of Python's and NumPy's methods, this one is promised to give the same numbers in every release.
+    uniform = random.Random(_SEED).random
+    seen: set[Point] = set()
+    while len(seen) < side**2:
+        offset = int(side * uniform()) - side, int(side * uniform()) - side
+        if offset not in seen:
+            seen.add(offset)
+            yield offset

@@ -14,7 +14,7 @@ from colour_ptas.methods.dp.exact import ExactSolver
 from colour_ptas.methods.dp.plan import TooWide
 from colour_ptas.methods.dp.planner import find_plan
 from colour_ptas.model.triangle import triangle
-from colour_ptas.runtime import progress
+from colour_ptas.scheme import search
 
 from support.oracles import sample_syndromes
 
@@ -68,7 +68,7 @@ def test_planning_and_running_show_progress_only_at_a_terminal(monkeypatch, at_a
     stream = io.StringIO()
     stream.isatty = lambda: at_a_terminal
     monkeypatch.setattr(sys, "stderr", stream)
-    monkeypatch.setattr(progress, "_DELAY_SECONDS", 0)
+    monkeypatch.setattr(search, "_DELAY_SECONDS", 0)
     checks = triangle(13).check_matrix
     Decoder.from_check_matrix(checks, portals=1, offsets=2).solve_batch(
         sample_syndromes(checks, 0.1, 4, seed=0)[1]

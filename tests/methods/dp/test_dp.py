@@ -11,7 +11,7 @@ from colour_ptas.methods.dp.exact import ExactSolver
 from colour_ptas.methods.dp.explain import Explainer, by_shot
 from colour_ptas.methods.dp.plan import TooWide, plan_from_tree
 from colour_ptas.methods.dp.planner import find_plan
-from colour_ptas.methods.dp.slicing import solve_sliced
+from colour_ptas.methods.one_shot import solve_sliced
 from colour_ptas.model.shots import UnexplainedShot, pack
 from colour_ptas.model.triangle import triangle
 

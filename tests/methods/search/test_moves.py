@@ -6,8 +6,7 @@ from hypothesis import given
 
 from colour_ptas.methods.search.merging import new_pieces, take_better_pieces
 from colour_ptas.methods.search.rivals import Rivals, new_merger, offer
-from colour_ptas.model.symptoms import column_hashes
-from colour_ptas.model.tanner import tanner_graph
+from colour_ptas.model.tanner import column_hashes, tanner_graph
 from colour_ptas.runtime.jit import kernel
 
 from support import oracles

@@ -5,8 +5,7 @@ from hypothesis import given
 
 from colour_ptas.ladder.schedule import ENSEMBLE
 from colour_ptas.methods.search import ensemble as ensemble_module
-from colour_ptas.methods.search.ensemble import Ensemble
-from colour_ptas.methods.search.segments import cut_into_segments
+from colour_ptas.methods.search.ensemble import Ensemble, cut_into_segments
 from colour_ptas.model import Model
 from colour_ptas.model.shots import pack
 

@@ -7,7 +7,7 @@ import pytest
 
 from colour_ptas.methods.strips.planar import PlanarCode
 from colour_ptas.methods.strips.runs import Odds, Run, Sweeper
-from colour_ptas.methods.strips.unrolling import ORDERS
+from colour_ptas.methods.strips.tables import ORDERS
 from colour_ptas.model import Model
 from colour_ptas.model.qubits import Qubits
 from colour_ptas.model.shots import pack

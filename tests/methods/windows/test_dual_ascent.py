@@ -6,8 +6,7 @@ from colour_ptas import Decoder
 from colour_ptas.ladder.schedule import COOLING
 from colour_ptas.methods.windows.cover import FIRST_SLOT, LAST_SLOT, build_cover
 from colour_ptas.methods.windows.dual_ascent import DualAscent
-from colour_ptas.methods.windows.multipliers import ONE
-from colour_ptas.methods.windows.scale import Scale
+from colour_ptas.methods.windows.multipliers import ONE, Scale
 from colour_ptas.model.triangle import triangle
 
 from support import oracles

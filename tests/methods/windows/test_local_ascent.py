@@ -7,8 +7,7 @@ from hypothesis import given, settings
 from colour_ptas.methods.windows import local_ascent
 from colour_ptas.methods.windows.cover import FIRST_SLOT, LAST_SLOT, _balls, build_cover
 from colour_ptas.methods.windows.dual_ascent import Cooling, DualAscent
-from colour_ptas.methods.windows.hierarchy import Hierarchy
-from colour_ptas.methods.windows.local_ascent import LocalAscent
+from colour_ptas.methods.windows.local_ascent import Hierarchy, LocalAscent
 from colour_ptas.methods.windows.multipliers import ONE
 from colour_ptas.model.triangle import triangle
 

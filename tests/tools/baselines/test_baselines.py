@@ -7,7 +7,7 @@ import pytest
 import stim
 
 from colour_ptas.circuits import code_capacity_circuit
-from colour_ptas.methods.matching.code import RestrictedLattice
+from colour_ptas.methods.matching.graph import RestrictedLattice
 from colour_ptas.methods.matching.sectors import Sectors
 from colour_ptas.model import Model
 from colour_ptas.model.error_lines import circuit_dem

@@ -9,10 +9,10 @@ import sinter
 import stim
 
 import colour_ptas
-from colour_ptas.tools.cli.chosen_decoders import chosen_decoders
+from colour_ptas.tools.cli.decoder_flags import chosen_decoders
 from colour_ptas.tools.decoders.custom import FLAG
 from colour_ptas.tools.points.grid import GridPoint
-from colour_ptas.tools.results.reader import read_results
+from colour_ptas.tools.results.ledger import read_results
 from colour_ptas.tools.runner.batches import run_batch
 
 from support import own_decoders

@@ -13,8 +13,8 @@ import sinter
 import stim
 
 import colour_ptas
-from colour_ptas.tools.cli import decoding, main, shot_input
-from colour_ptas.tools.cli.shot_formats import FORMATS
+from colour_ptas.tools.cli import decoding, main, shot_files
+from colour_ptas.tools.cli.shot_files import FORMATS
 
 from support.command_line import COMMAND, SAVED_AS, experiment, output, refusal, run, stim_file
 
@@ -24,7 +24,7 @@ posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX pipes and sig
 
 @pytest.fixture(autouse=True)
 def small_batches_in_a_fresh_folder(tmp_path, monkeypatch):
-    monkeypatch.setattr(shot_input, "MAX_BATCH", 128)
+    monkeypatch.setattr(shot_files, "MAX_BATCH", 128)
     monkeypatch.chdir(tmp_path)
 
 

@@ -10,7 +10,7 @@ from colour_ptas.circuits import code_capacity_circuit
 from colour_ptas.tools.cli import report
 from colour_ptas.tools.rare.tally import Tally
 from colour_ptas.tools.reports import plots
-from colour_ptas.tools.results.reader import read_results
+from colour_ptas.tools.results.ledger import read_results
 from colour_ptas.tools.results.records import HEADER, EstimateRecord, format_record
 from colour_ptas.tools.results.rows import format_row
 

@@ -8,7 +8,7 @@ import sinter
 from colour_ptas.circuits import code_capacity_circuit
 from colour_ptas.model.error_lines import circuit_dem
 from colour_ptas.tools.rare.tally import Tally
-from colour_ptas.tools.results.reader import read_results
+from colour_ptas.tools.results.ledger import read_results
 from colour_ptas.tools.results.records import HEADER, EstimateRecord, format_record
 
 from support.command_line import output, refusal, run

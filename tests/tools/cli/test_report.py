@@ -8,7 +8,7 @@ from scipy import stats
 from colour_ptas.tools.cli import main
 from colour_ptas.tools.reports.plots import report_figure
 from colour_ptas.tools.reports.rates import Rate, gather
-from colour_ptas.tools.results.reader import read_results
+from colour_ptas.tools.results.ledger import read_results
 
 
 def row(d=5, p=0.05, shots=1000, errors=20, *, decoder="ptas", discards=0, tag="", **metadata):

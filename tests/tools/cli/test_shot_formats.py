@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from colour_ptas.tools.cli import files
-from colour_ptas.tools.cli.shot_formats import (
+from colour_ptas.tools.cli.shot_files import (
     FORMATS,
     TEXT_FORMATS,
     Mismatch,

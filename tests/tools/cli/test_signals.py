@@ -8,7 +8,7 @@ import pytest
 import sinter
 
 from colour_ptas.circuits import code_capacity_circuit
-from colour_ptas.tools.results.reader import read_results
+from colour_ptas.tools.results.ledger import read_results
 
 from support.command_line import is_gone, started, wait_until
 

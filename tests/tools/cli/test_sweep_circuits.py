@@ -9,9 +9,8 @@ import sinter
 import stim
 
 from colour_ptas.circuits import code_capacity_circuit
-from colour_ptas.tools.cli.sweep_circuits import file_points
-from colour_ptas.tools.points.grid import grid_points
-from colour_ptas.tools.points.memories import Variants
+from colour_ptas.tools.cli.grid_flags import file_points
+from colour_ptas.tools.points.grid import Variants, grid_points
 from colour_ptas.tools.runner.batches import run_batch
 
 from support.command_line import SAVED_AS, output, refusal, run

@@ -16,8 +16,7 @@ from colour_ptas import (
     compare_decoders,
     phenomenological_circuit,
 )
-from colour_ptas.tools.comparison import shared_shots
-from colour_ptas.tools.comparison.results import Counts, comparisons, mcnemar, ratio_interval
+from colour_ptas.tools.comparisons import Counts, comparisons, mcnemar, ratio_interval
 
 from support.command_line import output, refusal, run
 from support.exact_rates import exact_rate
@@ -142,7 +141,7 @@ def estimated(monkeypatch):
 
     def distort_by(change):
         exact = Decoder.class_probabilities
-        monkeypatch.setattr(shared_shots, "has_exact_likelihoods", lambda _: False)
+        monkeypatch.setattr("colour_ptas.tools.comparisons.has_exact_likelihoods", lambda _: False)
         monkeypatch.setattr(
             Decoder, "class_probabilities", lambda *args, **options: change(exact(*args, **options))
         )

@@ -8,7 +8,7 @@ import sinter
 import stim
 
 import colour_ptas
-from colour_ptas.tools.cli import chosen_decoders, collect
+from colour_ptas.tools.cli import collect, decoder_flags
 from colour_ptas.tools.decoders.caveats import approximation, ignored_heralds
 from colour_ptas.tools.decoders.checked import CheckedDecoder
 from colour_ptas.tools.decoders.lookup import find_decoder
@@ -107,7 +107,7 @@ def test_a_peer_is_said_to_ignore_heralds_just_if_they_change_no_prediction(name
 @pytest.mark.parametrize("command", ["sweep", "compare"])
 def test_chromobius_is_skipped_on_heralds_unless_it_is_named(command, monkeypatch):
     pytest.importorskip("chromobius")
-    monkeypatch.setattr(chosen_decoders, "DECODERS", ("ptas",))
+    monkeypatch.setattr(decoder_flags, "DECODERS", ("ptas",))
     flags = (
         "--distances",
         3,

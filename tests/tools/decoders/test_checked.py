@@ -10,7 +10,7 @@ import stim
 
 import colour_ptas
 from colour_ptas.tools.decoders.checked import CheckedDecoder
-from colour_ptas.tools.decoders.sampling import TaskSampler
+from colour_ptas.tools.runner.sweep_job import TaskSampler
 
 from support.own_decoders import Constant, Counting
 

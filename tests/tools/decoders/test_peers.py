@@ -70,7 +70,7 @@ os.kill(os.getpid(), getattr(signal, "SIGKILL", signal.SIGTERM))
 AMONG_BROKEN_PEERS = """
 import glob
 from colour_ptas.tools.cli import main
-from colour_ptas.tools.cli.chosen_decoders import chosen_decoders
+from colour_ptas.tools.cli.decoder_flags import chosen_decoders
 
 print(main(["sweep", "--decoders", "ptsa"]))
 print(*chosen_decoders(["mine", "tesseract-mine"], ["mine:renamed"]), glob.glob("*.imported"))

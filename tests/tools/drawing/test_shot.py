@@ -10,8 +10,7 @@ from matplotlib.collections import EllipseCollection, PolyCollection
 from matplotlib.colors import to_hex
 
 import colour_ptas
-from colour_ptas.tools.drawing.lattice import CHOSEN_COLOUR, ERROR_COLOUR
-from colour_ptas.tools.drawing.tree import FORBIDDEN_COLOUR
+from colour_ptas.tools.drawing.lattice import CHOSEN_COLOUR, ERROR_COLOUR, FORBIDDEN_COLOUR
 
 
 def shot(distance, p, *, noise="bitflip", seed=1, **options):

@@ -7,9 +7,8 @@ from matplotlib.figure import Figure
 
 from colour_ptas import Decoder, draw
 from colour_ptas.model.triangle import cartesian, face_nodes, triangle
-from colour_ptas.scheme.offsets import first_offsets
-from colour_ptas.scheme.tree import RhombusTree, triangle_box
-from colour_ptas.tools.drawing.tree import draw_tree
+from colour_ptas.scheme.tree import RhombusTree, first_offsets, triangle_box
+from colour_ptas.tools.drawing.lattice import draw_tree
 
 
 def test_the_overlay_marks_the_forbidden_faces_of_the_first_offset_and_keeps_the_view():

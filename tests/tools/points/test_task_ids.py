@@ -9,7 +9,7 @@ import stim
 import colour_ptas
 from colour_ptas.tools.points.grid import FilePoint
 from colour_ptas.tools.points.task_ids import portable_id, rare_ids, sweep_ids
-from colour_ptas.tools.results.reader import read_results
+from colour_ptas.tools.results.ledger import read_results
 from colour_ptas.tools.results.records import HEADER, WorstCaseRecord, format_record
 from colour_ptas.tools.results.rows import format_row
 

@@ -14,7 +14,7 @@ from colour_ptas.model import Model
 from colour_ptas.model.error_lines import circuit_dem
 from colour_ptas.tools.rare import known_failures, logicals
 from colour_ptas.tools.rare.experiment import Experiment
-from colour_ptas.tools.rare.tracks import Tracks
+from colour_ptas.tools.rare.strings import Tracks
 
 from support import devices
 from support.exact_rates import WrongOnce, exact_rate, small_model

@@ -12,9 +12,8 @@ from colour_ptas import estimate_failure_rate
 from colour_ptas.tools.rare.experiment import Experiment
 from colour_ptas.tools.rare.guard import Guard
 from colour_ptas.tools.rare.known_failures import KnownFailures
-from colour_ptas.tools.rare.pilot import choose_mixture
 from colour_ptas.tools.rare.proposals import Proposal, Proposals
-from colour_ptas.tools.rare.sampler import ImportanceSampler
+from colour_ptas.tools.rare.sampler import ImportanceSampler, choose_mixture
 from colour_ptas.tools.rare.tally import Tally
 
 from support import oracles

@@ -6,7 +6,7 @@ import pytest
 import stim
 
 import colour_ptas
-from colour_ptas.tools.rare.explanation import explain_errors
+from colour_ptas.tools.rare.worst_case import explain_errors
 
 from support.command_line import output
 

@@ -10,7 +10,7 @@ import colour_ptas
 from colour_ptas.tools.rare.experiment import Experiment
 from colour_ptas.tools.rare.splitting import Splitter
 from colour_ptas.tools.rare.tally import Tally
-from colour_ptas.tools.results.reader import read_results
+from colour_ptas.tools.results.ledger import read_results
 from colour_ptas.tools.results.records import HEADER, EstimateRecord, format_record
 
 from support.command_line import output

@@ -4,9 +4,9 @@ from matplotlib.text import Text
 from scipy import special
 
 import colour_ptas
+from colour_ptas.tools.reports.panels import decoder_styles
 from colour_ptas.tools.reports.plots import lambda_figure, report_figure
 from colour_ptas.tools.reports.rates import Rate
-from colour_ptas.tools.reports.styles import decoder_styles
 from colour_ptas.tools.reports.threshold import Threshold
 from colour_ptas.tools.reports.threshold_curves import Fit, fits_figure
 

@@ -5,8 +5,7 @@ import pytest
 import sinter
 
 from colour_ptas.tools.rare.tally import Tally
-from colour_ptas.tools.results.ledger import open_ledger
-from colour_ptas.tools.results.reader import read_results
+from colour_ptas.tools.results.ledger import open_ledger, read_results
 from colour_ptas.tools.results.records import (
     HEADER,
     RECORDS,

@@ -13,9 +13,8 @@ import sinter
 
 from colour_ptas.tools.cli import main
 from colour_ptas.tools.points.grid import GridPoint
-from colour_ptas.tools.results.ledger import open_ledger
-from colour_ptas.tools.results.reader import read_results
-from colour_ptas.tools.runner import batches, cluster
+from colour_ptas.tools.results.ledger import open_ledger, read_results
+from colour_ptas.tools.runner import batches, pools
 from colour_ptas.tools.runner.loop import run_jobs
 
 from support import own_decoders
@@ -95,7 +94,7 @@ def test_a_worker_killed_in_mid_batch_costs_no_shot_and_doubles_none(client, mon
     point = POINT._replace(distance=15)
     pids = client.run(os.getpid)
     killed = None
-    with cluster.cluster_pool(client.scheduler.address) as pool, open_ledger("sweep.csv") as ledger:
+    with pools.cluster_pool(client.scheduler.address) as pool, open_ledger("sweep.csv") as ledger:
         job = sweep_job(point, ledger, 30_000)
         for _ in run_jobs(pool, [job]):
             if job.left.shots < 27_000 and not killed:
@@ -183,7 +182,7 @@ def test_a_client_whose_stim_prints_fewer_digits_gets_its_shots(client, monkeypa
     task = point.task()
     if task.strong_id() == on_workers:
         pytest.skip("this stim prints the fewer digits itself")
-    with cluster.cluster_pool(client.scheduler.address) as pool, open_ledger("sweep.csv") as ledger:
+    with pools.cluster_pool(client.scheduler.address) as pool, open_ledger("sweep.csv") as ledger:
         list(run_jobs(pool, [sweep_job(point, ledger, 64)]))
     assert {key: total.shots for key, total in ledger.totals.items()} == {task.strong_id(): 64}
 
@@ -192,7 +191,7 @@ def test_an_empty_cluster_is_waited_for_and_a_lost_one_stops_the_sweep():
     with (
         dask.config.set({"distributed.comm.timeouts.connect": "1s"}),
         loopback_cluster(n_workers=0) as empty,
-        cluster.cluster_pool(empty.scheduler_address) as pool,
+        pools.cluster_pool(empty.scheduler_address) as pool,
         open_ledger("sweep.csv") as ledger,
     ):
         outcomes = run_jobs(pool, [sweep_job(POINT, ledger, 1)])
@@ -217,5 +216,5 @@ def test_an_unreachable_scheduler_gets_one_line(tmp_path, capsys):
 
 def test_without_dask_the_message_names_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(ValueError, match=r"pip install '\.\[cluster\]'"), cluster.cluster_pool("unused"):
+    with pytest.raises(ValueError, match=r"pip install '\.\[cluster\]'"), pools.cluster_pool("unused"):
         pass

@@ -10,10 +10,9 @@ import sinter
 
 from colour_ptas.circuits import code_capacity_circuit
 from colour_ptas.tools.cli import main
-from colour_ptas.tools.decoders.sampling import TaskSampler
-from colour_ptas.tools.points.grid import GridPoint, grid_points
-from colour_ptas.tools.points.memories import Variants
+from colour_ptas.tools.points.grid import GridPoint, Variants, grid_points
 from colour_ptas.tools.runner.batches import run_batch
+from colour_ptas.tools.runner.sweep_job import TaskSampler
 
 from support.command_line import is_gone, wait_until
 from support.flaky import Flaky

@@ -8,8 +8,8 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import NDArray
 
-from colour_ptas.runtime.hashing import scramble
 from colour_ptas.runtime.jit import kernel
+from colour_ptas.runtime.lanes import scramble
 
 _MAX_TIE_BREAKS = 8
 

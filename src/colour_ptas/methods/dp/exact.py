@@ -8,7 +8,7 @@ import scipy.sparse
 from numpy.typing import NDArray
 
 from colour_ptas.methods.dp.explain import Explainer, by_shot, sliced_parities
-from colour_ptas.methods.dp.passes import lightest_sets, root_tables
+from colour_ptas.methods.dp.kernels import lightest_sets, root_tables
 from colour_ptas.methods.dp.plan import Plan
 from colour_ptas.methods.dp.program import Program, as_lanes, trail, upward
 from colour_ptas.methods.dp.rounding import NO_SLACK, SATURATED_STEPS, Slack, in_doubt, round_down

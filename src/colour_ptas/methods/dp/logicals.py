@@ -10,8 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from colour_ptas.methods.dp.kernels import some_children
-from colour_ptas.methods.dp.passes import root_tables
+from colour_ptas.methods.dp.kernels import root_tables, some_children
 from colour_ptas.methods.dp.plan import Plan
 from colour_ptas.methods.dp.program import (
     INNER_START,

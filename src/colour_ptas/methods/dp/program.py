@@ -7,8 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from colour_ptas.methods.dp.plan import Plan
-from colour_ptas.methods.dp.states import Join, Triple, arrange
+from colour_ptas.methods.dp.plan import Join, Plan, Triple, arrange
 from colour_ptas.runtime.jit import VECTOR_BYTES, kernel
 from colour_ptas.runtime.lanes import Semiring, lane_dtype
 

@@ -7,8 +7,15 @@ and their sum, in which Y errors cancel. Every X, Y or Z error shows in exactly 
 import numpy as np
 from numpy.typing import NDArray
 
-from colour_ptas.methods.matching.code import COLOURS, ColourCode, RestrictedLattice
-from colour_ptas.methods.matching.graph import BOUNDARY, STEPS, incidence, whole_steps
+from colour_ptas.methods.matching.graph import (
+    BOUNDARY,
+    COLOURS,
+    STEPS,
+    ColourCode,
+    RestrictedLattice,
+    incidence,
+    whole_steps,
+)
 from colour_ptas.model import Model, parities
 from colour_ptas.model.lattice import Lattice
 from colour_ptas.model.triangle import Triangle

@@ -1,6 +1,7 @@
-"""A PyMatching graph that pickles, and that takes a batch in which some shots have no matching."""
+"""The graphs on which a colour code is matched: its restricted lattices, each held by PyMatching."""
 
 import functools
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -8,13 +9,15 @@ import scipy.sparse
 from numpy.typing import NDArray
 from scipy.sparse import csgraph
 
-from colour_ptas.model import parities
+from colour_ptas.model import merge_lines, parities
 
 BOUNDARY = -1
 # PyMatching takes whole numbers below 2^24 as they are, and rounds any other weights to the nearest step.
 STEPS = 2**22
 # PyMatching doubles the weights and holds a region's radius in 32 bits, so it hangs at a radius of 2^30.
 _MAX_RADIUS = 2**29
+
+COLOURS = range(3)
 
 
 def whole_steps(weights: NDArray[np.float64]) -> tuple[NDArray[np.float64], float]:
@@ -111,3 +114,63 @@ class Graph:
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if not name.endswith("_paths")}
+
+
+@dataclass(frozen=True, eq=False)
+class ColourCode:
+    """The faces of one sector.
+
+    Attributes:
+        face_checks: Shape ``(faces, 3)``: each face's node of each colour, or ``BOUNDARY``.
+        weights: Shape ``(faces,)``.
+        steps: The weights in whole steps.
+    """
+
+    face_checks: NDArray[np.int64]
+    weights: NDArray[np.float64]
+    steps: NDArray[np.float64]
+
+    @property
+    def num_nodes(self) -> int:
+        return int(self.face_checks.max()) + 1
+
+
+class RestrictedLattice:
+    """The lattice without the nodes of one colour. Each face leaves one edge, which two faces share.
+
+    Args:
+        code: The sector.
+        colour: The colour that is left out.
+        lighter_face: Give an edge the weight of its lighter face, as a lower bound needs. Otherwise it
+            has the log odds that exactly one of its faces is flipped.
+
+    Attributes:
+        ends: Shape ``(edges, 2)``: each edge's nodes, in order of colour.
+        edge_of_face: Each face's edge, or ``BOUNDARY`` if the face has no node of the two colours.
+    """
+
+    def __init__(self, code: ColourCode, colour: int, *, lighter_face: bool = False) -> None:
+        pairs = np.delete(code.face_checks, colour, axis=1)
+        seen = (pairs != BOUNDARY).any(axis=1)
+        self.ends, edges = np.unique(pairs[seen], axis=0, return_inverse=True)
+        edges = edges.ravel()
+        self.edge_of_face = np.full(len(pairs), BOUNDARY)
+        self.edge_of_face[seen] = edges
+        if lighter_face:
+            steps = np.full(len(self.ends), np.inf)
+            np.minimum.at(steps, edges, code.steps[seen])
+        else:
+            steps = whole_steps(merge_lines(code.weights[None, seen], edges)[0][0])[0]
+        self.graph = Graph(self.ends, steps)
+
+
+def weigh(faces: NDArray[np.bool_], steps: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Sum along the last axis. Sums of whole steps are exact, so no batch rounds a tie its own way."""
+    return np.einsum("...f,f->...", faces, steps)
+
+
+def lightest(options: list[NDArray[np.bool_]], steps: NDArray[np.float64]) -> NDArray[np.bool_]:
+    """Return each shot's lightest option; the first of them on a tie."""
+    stacked = np.stack(options)
+    best = weigh(stacked, steps).argmin(axis=0)
+    return stacked[best, np.arange(len(best))]

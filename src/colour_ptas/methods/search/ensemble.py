@@ -1,14 +1,17 @@
 """An ensemble of belief propagation with ordered statistics, merged by weight. It proves nothing.
 
-A shot gets one member (see `members`), and more while it is in doubt: if ordered statistics had to look far
-beside the code's distance, and above all if another logical class comes close. On a long model, one member
-gives a start, and the others run on each doubtful segment in turn, so that a doubt costs effort only there.
+A shot gets one *member*, which is one run of the two (see `members`). It gets more while it is in doubt. That
+is so if ordered statistics had to try many errors, and above all if another logical class is nearly as light.
+
+A long memory is cut into overlapping *segments*, along the layers of a breadth-first search over its
+detectors. One member decodes the whole, and the others run only on the segments that are in doubt.
 
 Tesseract's BP-OSD branch also splits the sectors and puts shots in lanes, and Vibe (arXiv 2508.15743) is an
 ensemble of serial min-sum decoders.
 """
 
 import functools
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -30,13 +33,11 @@ from colour_ptas.methods.search.min_sum import LANES, new_beliefs, part_graph
 from colour_ptas.methods.search.ordered_statistics import TOO_DENSE, UNEXPLAINED
 from colour_ptas.methods.search.pairing import new_pairing
 from colour_ptas.methods.search.rivals import Merger, Rivals, new_merger
-from colour_ptas.methods.search.segments import cut_into_segments
 from colour_ptas.model import Model
 from colour_ptas.model.composites import find_sectors
+from colour_ptas.model.error_sets import ErrorLists, listed_parities, with_rows
 from colour_ptas.model.shots import RefusedShot, ShotWeights, UnexplainedShot, pack, unpack
-from colour_ptas.model.symptoms import column_hashes
-from colour_ptas.model.tally import ErrorLists, listed_parities, with_rows
-from colour_ptas.model.tanner import tanner_graph
+from colour_ptas.model.tanner import column_hashes, tanner_graph
 
 # Each observable takes a search of its own. With more, the distance is taken as this many typical weights.
 MAX_FORCED_OBSERVABLES, _ASSUMED_DISTANCE = 12, 4.0
@@ -318,3 +319,33 @@ def _run(
         nothing=np.zeros(errors, bool),
     )
     run_members(graphs, scratch, merger, priors, run, packed, start, *outcome)
+
+
+def cut_into_segments(
+    checks: scipy.sparse.csc_array, stride: int, overlap: int
+) -> tuple[list[NDArray[np.intp]], NDArray[np.intp]]:
+    """Return each segment's columns, and for each row the segment whose middle is nearest.
+
+    Segments start at least ``stride`` layers apart, and a model that is too short for two has none. Any set
+    of columns whose detectors lie in ``overlap + 1`` layers in a row lies whole in one of them.
+    """
+    layers = _layers(checks)
+    if layers is None or (count := (int(layers.max()) + 1 - overlap) // stride) < 2:
+        return [], np.zeros(checks.shape[0], dtype=np.intp)
+    starts = np.arange(count + 1) * (int(layers.max()) + 1 - overlap) // count
+    degrees, segments = np.diff(checks.indptr), []
+    for start, following in pairwise(starts):
+        inside = (start <= layers) & (layers < following + overlap)
+        segments.append(np.flatnonzero((inside.astype(np.int32) @ checks == degrees) & (degrees > 0)))
+    return segments, np.searchsorted(starts[1:-1] + overlap // 2, layers, side="right")
+
+
+def _layers(checks: scipy.sparse.csc_array) -> NDArray[np.int64] | None:
+    """Return each detector's distance from one end of the model, or None if they are not all linked."""
+    from scipy.sparse.csgraph import dijkstra
+
+    pattern = checks.astype(bool)
+    graph = scipy.sparse.csr_array(pattern @ pattern.T)
+    end = int(dijkstra(graph, indices=0, unweighted=True).argmax())
+    distances = dijkstra(graph, indices=end, unweighted=True)
+    return distances.astype(np.int64) if np.isfinite(distances).all() else None

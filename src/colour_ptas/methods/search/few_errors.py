@@ -16,11 +16,19 @@ from numpy.typing import NDArray
 
 from colour_ptas.methods.search.min_sum import PartGraph
 from colour_ptas.methods.search.rivals import Merger, Rivals, offer
-from colour_ptas.model.symptoms import SymptomTable, cancel, look_up, symptom_table
-from colour_ptas.model.tanner import TannerGraph, columns_of, list_ones, rows_of
-from colour_ptas.runtime.hashing import scramble
+from colour_ptas.model.tanner import (
+    SymptomTable,
+    TannerGraph,
+    cancel,
+    columns_of,
+    list_ones,
+    look_up,
+    rows_of,
+    symptom_table,
+)
 from colour_ptas.runtime.interrupts import allow_interrupt
 from colour_ptas.runtime.jit import helper, kernel
+from colour_ptas.runtime.lanes import scramble
 
 # A detector with more columns than this is too dense to be local noise.
 _MAX_DEGREE = 1024

@@ -15,10 +15,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from colour_ptas.methods.search.merging import Connections, label_connected, new_connections
-from colour_ptas.methods.search.min_sum import LANES, NOISE_PERIOD, Beliefs
+from colour_ptas.methods.search.min_sum import LANES, NOISE_PERIOD, Beliefs, get, lanes_below
 from colour_ptas.methods.search.ordered_statistics import SOLVED, Elimination, solve_one
 from colour_ptas.model.tanner import TannerGraph, columns_of, entries_of, list_differences, rows_of
-from colour_ptas.runtime.byte_lanes import get, lanes_below
 from colour_ptas.runtime.jit import helper, view
 from colour_ptas.runtime.lanes import leading_zeros, lowest_one, short_loop
 

@@ -17,7 +17,9 @@ from colour_ptas.methods.search.min_sum import (
     NOISE_PERIOD,
     Beliefs,
     PartGraph,
+    filled,
     propagate,
+    put,
     weigh_parts,
 )
 from colour_ptas.methods.search.ordered_statistics import (
@@ -31,11 +33,10 @@ from colour_ptas.methods.search.ordered_statistics import (
 )
 from colour_ptas.methods.search.pairing import Pairing, join_parts
 from colour_ptas.methods.search.rivals import Merger, Rivals, offer
-from colour_ptas.model.tally import ErrorLists
+from colour_ptas.model.error_sets import ErrorLists
 from colour_ptas.model.tanner import TannerGraph, list_differences, list_ones
-from colour_ptas.runtime.byte_lanes import filled, put
-from colour_ptas.runtime.hashing import scramble
 from colour_ptas.runtime.jit import helper, kernel
+from colour_ptas.runtime.lanes import scramble
 
 # Min-sum has no unit of its own, so weights are scaled to make a typical one this many steps.
 _TYPICAL_STEPS = 26

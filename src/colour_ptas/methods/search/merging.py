@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from colour_ptas.model.tally import sum_of
+from colour_ptas.model.error_sets import sum_of
 from colour_ptas.model.tanner import TannerGraph, entries_of, list_differences
 from colour_ptas.runtime.jit import helper, kernel
 from colour_ptas.runtime.lanes import short_loop

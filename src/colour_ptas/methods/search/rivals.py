@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from colour_ptas.methods.dp.units import RELATIVE_ROUNDING
 from colour_ptas.methods.search.merging import Pieces, find_pieces, new_pieces
-from colour_ptas.model.tally import ErrorLists
+from colour_ptas.model.error_sets import ErrorLists
 from colour_ptas.model.tanner import TannerGraph
 from colour_ptas.runtime.jit import helper
 

@@ -11,8 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from colour_ptas.methods.strips.challenge import Challengers
-from colour_ptas.methods.strips.nets import Nets
+from colour_ptas.methods.strips.nets import Challengers, Nets
 from colour_ptas.methods.strips.runs import Odds, Run, Sweeper, seeded
 from colour_ptas.runtime.jit import kernel
 

@@ -1,8 +1,15 @@
-"""The logical operator of each class that lies least off a correction, among nets of strings.
+"""The *challenge*: a search for a logical operator that would show the leading class to be wrong.
 
-A *string* is a path of steps from a check to a side. A *step* is one qubit, or two neighbours, that flip at
-most two checks. A *net* is three strings that meet at a qubit, or two that meet at a check. Each string is
-labelled by its parities with the logical operators, so the search needs neither colours nor a shape.
+A run of strips can get stuck, and then finds its class far less likely than it is. A few errors at the corner
+where it starts are enough, at any distance, so no number of runs is safe. But if a correction is in the wrong
+class, then it and the true error add up to a logical operator that lies mostly on the correction. So the
+search finds the logical of each class that has the least weight off the leader's correction. The sum of the
+two is a correction in that class, and a run that starts from it cannot be stuck in the same way.
+
+The search covers only *nets*: three strings that meet at a qubit, or two that meet at a check. A *string* is
+a path of steps from a check to a side. A *step* is one qubit, or two neighbours, that flip at most two
+checks. Each string is labelled by its parities with the logical operators, so the search needs neither
+colours nor a shape.
 
 Shortest strings come from the algorithm of Bellman and Ford, with one search in each lane.
 """
@@ -16,6 +23,7 @@ from scipy.sparse import csgraph
 
 from colour_ptas.methods.dp.program import as_lanes
 from colour_ptas.methods.strips.planar import PlanarCode, basis_of
+from colour_ptas.methods.strips.runs import STEPS, Odds
 from colour_ptas.runtime.interrupts import allow_interrupt
 from colour_ptas.runtime.jit import VECTOR_BYTES, helper, kernel
 from colour_ptas.runtime.lanes import (
@@ -32,6 +40,10 @@ from colour_ptas.runtime.lanes import (
 
 _LANES = VECTOR_BYTES // 2
 _UNREACHED = 2**16 - 1
+
+# A leader is in doubt if a net has at most this share of its weight off the correction. Below a half, the net
+# lightens the correction at once. Dense noise hides a part of the overlap: wrong leaders have reached 0.68.
+_DOUBTFUL_SHARE = 0.69
 
 
 class StringGraph(NamedTuple):
@@ -290,3 +302,49 @@ def _trace_string(
             members[size], members[size + 1] = first, second
             node, step, size = target, np.int64(graph.starts[target]), size + 2
     return size
+
+
+class Challengers:
+    """The cheapest logical that moves each of some corrections to each other class.
+
+    Args:
+        nets: The code's nets.
+        corrections: Shape ``(shots, qubits)``: the leaders' corrections.
+        leaders: Their classes.
+        odds: The odds of a batch.
+        shots: Each correction's shot in that batch.
+
+    Attributes:
+        excess: Shape ``(shots, classes)``: how much heavier the logical makes the correction, in typical
+            weights. It is infinite for the leader itself, and where no logical was found.
+        is_close: Whether the logical lies so far on the correction that its class needs a seeded run.
+    """
+
+    def __init__(
+        self,
+        nets: Nets,
+        corrections: NDArray[np.uint8],
+        leaders: NDArray[np.intp],
+        odds: Odds,
+        shots: NDArray[np.intp],
+    ) -> None:
+        self._corrections = corrections
+        self._nets, totals = nets.cheapest(corrections, odds.steps, shots % len(odds.steps))
+        # A logical is one net or the sum of two, such as an X and a Z string. Class 0 has the empty net.
+        classes, rows = np.arange(totals.shape[1]), np.arange(len(shots))[:, None]
+        totals[~self._nets.any(axis=2) & (classes > 0), 0] = np.inf
+        self._moves = leaders[:, None] ^ classes
+        pairs = totals[:, None] + totals[rows[:, :, None], self._moves[:, :, None] ^ classes]
+        self._first_nets = pairs[..., 0].argmin(axis=2)
+        off, whole = np.moveaxis(pairs[rows, classes, self._first_nets], 2, 0)
+        off[self._moves == 0] = np.inf
+        self.excess, self.is_close = (2 * off - whole) / STEPS, off <= _DOUBTFUL_SHARE * whole
+
+    def seeds(self, rows: NDArray[np.intp], classes: NDArray[np.intp]) -> NDArray[np.uint8]:
+        """Return the corrections of some rows, each moved to a class."""
+        first = self._first_nets[rows, classes]
+        return (
+            self._corrections[rows]
+            ^ self._nets[rows, first]
+            ^ self._nets[rows, first ^ self._moves[rows, classes]]
+        )

@@ -13,10 +13,10 @@ from numpy.typing import NDArray
 from scipy.sparse import csgraph
 
 from colour_ptas.methods.dp.explain import Explainer, by_shot, sliced_parities
-from colour_ptas.methods.dp.gf2 import split
 from colour_ptas.methods.dp.units import whole_units
 from colour_ptas.methods.strips.rows import find_strips
 from colour_ptas.model import parities
+from colour_ptas.model.gf2 import split
 from colour_ptas.model.lattice import neighbours
 from colour_ptas.model.qubits import Qubits
 from colour_ptas.model.shots import UnexplainedShot, pack, unpack

@@ -1,9 +1,12 @@
-"""Random logical operators of a planar code, with their exact densities, where the DP is too dear.
+"""Random logical operators of a planar code, with their exact probabilities, where the DP costs too much.
 
-Each value of each qubit has a factor, and a logical has the product of its qubits' as its *term*. Strips draw
-logicals roughly in proportion to their terms. A logical is held as its class, and then its qubits' values.
+Each value of each qubit has a factor, and a logical has the product of its qubits' factors as its *term*.
+Strips draw logicals roughly in proportion to their terms. They walk back through the rows, and draw each row
+exactly, given its message and the row after it. So whatever the messages are, the probability of what comes
+out is known exactly. A logical is held as its class, and then its qubits' values.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -11,14 +14,14 @@ import scipy.sparse
 from numpy.typing import NDArray
 
 from colour_ptas.methods.dp.explain import Explainer, by_shot
-from colour_ptas.methods.strips.challenge import Challengers
-from colour_ptas.methods.strips.nets import Nets
+from colour_ptas.methods.strips.nets import Challengers, Nets
 from colour_ptas.methods.strips.planar import PlanarCode
-from colour_ptas.methods.strips.random_walk import Chains, walk_at_random
+from colour_ptas.methods.strips.rows import FACTOR, LAST, LOWER, NEW, PREVIOUS, SPIN, Layout
 from colour_ptas.methods.strips.runs import STEPS, Odds, Run, Sweeper, log_of
-from colour_ptas.methods.strips.tables import ODDS_FLOOR
-from colour_ptas.methods.strips.unrolling import HIGH_ORDER, ORDERS
+from colour_ptas.methods.strips.tables import HIGH_ORDER, ODDS_FLOOR, ORDERS
 from colour_ptas.model.shots import pack
+from colour_ptas.runtime.interrupts import allow_interrupt
+from colour_ptas.runtime.jit import VECTOR_BYTES, helper, kernel
 from colour_ptas.runtime.portable_math import exp, log
 from colour_ptas.runtime.singles import LANES
 
@@ -28,6 +31,146 @@ _HOT_WEIGHTS = {2: (1.1, 1.3, 1.6, 2.0, 2.5), 4: (1.3, 1.5, 1.8, 2.2, 2.7)}
 _DRAWING = {values: Run((HIGH_ORDER[values],) * 8, hot) for values, hot in _HOT_WEIGHTS.items()}
 _SUMMING = {values: Run((ORDERS[values][-1],) * 8, hot) for values, hot in _HOT_WEIGHTS.items()}
 _FOLLOWING = {2: Run((3, 3, 3, 3), spin_weight=1), 4: Run((2, 2, 2, 2), spin_weight=1)}
+
+
+class Chains(NamedTuple):
+    """What the last sweep of some runs left behind, with a row for each run.
+
+    Attributes:
+        bits: A spin has 2 to this power values.
+        order: That of the messages.
+        down: The direction of the sweep.
+    """
+
+    bits: int
+    order: int
+    down: bool
+    odds: NDArray[np.float32]
+    messages: NDArray[np.float32]
+
+
+@kernel
+def walk_at_random(
+    layout: Layout,
+    chains: Chains,
+    runs: NDArray[np.intp],
+    uniforms: NDArray[np.float64],
+    spins: NDArray[np.uint8],
+    chances: NDArray[np.float64],
+) -> None:
+    """Draw each walk's spins, or follow those that it has if its first uniform is negative.
+
+    Each walk's chance is written as a mantissa and a power of two.
+    """
+    strips, longest = len(layout.strip_starts) - 1, 0
+    for strip in range(strips):
+        longest = max(longest, layout.strip_starts[strip + 1] - layout.strip_starts[strip])
+    states = 1 << chains.bits * chains.order
+    terms, sums = np.empty((longest, states << chains.bits)), np.empty(states)
+    for walk in range(len(runs)):
+        allow_interrupt(8 * states * len(layout.steps))
+        mantissa, exponent, own = 1.0, 0, spins[walk]
+        for index in range(strips):
+            strip = strips - 1 - index if chains.down else index
+            steps = layout.steps[layout.strip_starts[strip] : layout.strip_starts[strip + 1]]
+            count = _filter(chains, runs[walk], steps, own, terms, sums)
+            chance = _walk_row(chains, steps, terms[:count], sums, uniforms[walk], own)
+            mantissa, doublings = math.frexp(mantissa * chance)
+            exponent += doublings
+        chances[walk, 0], chances[walk, 1] = mantissa, exponent
+
+
+@helper
+def _filter(
+    chains: Chains,
+    run: int,
+    steps: NDArray[np.int64],
+    spins: NDArray[np.uint8],
+    terms: NDArray[np.float64],
+    sums: NDArray[np.float64],
+) -> int:
+    """For each near spin, write the chance of each history with that spin, given the steps so far.
+
+    ``sums`` ends with that of each last history. Returns the number of near spins.
+    """
+    bits, states, count, far_spin = chains.bits, len(sums), 0, 0
+    mask, odds = (1 << bits) - 1, chains.odds[run]
+    sums[:] = 1
+    for index in range(len(steps)):
+        factor, previous, new, last = (
+            steps[index, FACTOR] // VECTOR_BYTES,
+            steps[index, PREVIOUS] // VECTOR_BYTES,
+            steps[index, NEW] // VECTOR_BYTES,
+            steps[index, LAST] // VECTOR_BYTES,
+        )
+        spin = steps[index, SPIN]
+        if steps[index, LOWER] == chains.down:
+            fixed, far_spin = previous * far_spin ^ new * spins[spin], int(spins[spin])
+            for value in range(mask + 1):
+                chance = odds[factor + (fixed ^ last * value)]
+                for state in range(value, states, mask + 1):
+                    sums[np.uint64(state)] *= chance
+        else:
+            own, message = terms[count], chains.messages[run, spin * (states << bits) :]
+            for pair in range(1 << 2 * bits):
+                chance = odds[factor + (previous * (pair >> bits) ^ new * (pair & mask) ^ last * far_spin)]
+                for entry in range(pair, len(own), 1 << 2 * bits):
+                    own[np.uint64(entry)] = (
+                        chance * sums[np.uint64(entry >> bits)] * message[np.uint64(entry)]
+                    )
+            for state in range(states):
+                sums[state] = own[state]
+            for oldest in range(1, mask + 1):
+                for state in range(states):
+                    sums[state] += own[np.uint64(oldest * states + state)]
+            count += 1
+        # No step shrinks a sum by more than 2^-80, so doubles last for several.
+        if index % 4 == 3:
+            total = 0.0
+            for state in range(states):
+                total += sums[state]
+            scale = 1 / total
+            for state in range(states):
+                sums[state] *= scale
+    return count
+
+
+@helper
+def _walk_row(
+    chains: Chains,
+    steps: NDArray[np.int64],
+    terms: NDArray[np.float64],
+    sums: NDArray[np.float64],
+    uniforms: NDArray[np.float64],
+    spins: NDArray[np.uint8],
+) -> float:
+    """Go back along the near row, and return the chance of its spins.
+
+    A history holds spins from before the row's start, on which nothing depends, so those are summed over.
+    """
+    bits, count, chance = chains.bits, len(terms), 1.0
+    mask, known, depth = (1 << bits) - 1, 0, 0
+    for index in range(len(steps) - 1, -1, -1):
+        if steps[index, LOWER] == chains.down:
+            continue
+        count -= 1
+        # The last `order` spins come from the final sums, and each earlier one from the step that dropped it.
+        table = sums if depth < chains.order else terms[count + chains.order]
+        shift, total, spin = bits * min(depth, chains.order), 0.0, steps[index, SPIN]
+        for entry in range(known, len(table), 1 << shift):
+            total += table[entry]
+        rest, share, value = total * uniforms[spin], 0.0, 0
+        for candidate in range(mask + 1):
+            own = 0.0
+            for entry in range(known | candidate << shift, len(table), 1 << shift + bits):
+                own += table[entry]
+            if (candidate == spins[spin]) if uniforms[0] < 0 else (rest >= 0 and own > 0):
+                share, value = own, candidate
+            rest -= own
+        spins[spin], chance = value, chance * share / total
+        known = (known | value << shift) >> (bits if depth >= chains.order else 0)
+        depth += 1
+    return chance
 
 
 class Source(NamedTuple):

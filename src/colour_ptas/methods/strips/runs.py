@@ -12,11 +12,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from colour_ptas.methods.dp.units import LIGHTEST_TYPICAL
-from colour_ptas.methods.strips.layout import Layout
 from colour_ptas.methods.strips.planar import PlanarCode
+from colour_ptas.methods.strips.rows import Layout
 from colour_ptas.methods.strips.sweeps import Jobs, Scratch, run_sweeps
-from colour_ptas.methods.strips.tables import ODDS_FLOOR
-from colour_ptas.methods.strips.unrolling import ORDERS, spin_values
+from colour_ptas.methods.strips.tables import ODDS_FLOOR, ORDERS, spin_values
 from colour_ptas.runtime import portable_math
 
 STEPS = 16

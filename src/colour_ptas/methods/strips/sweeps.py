@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from colour_ptas.methods.strips.layout import FACTOR, LAST, LOWER, NEW, PREVIOUS, SPIN, Layout
+from colour_ptas.methods.strips.rows import FACTOR, LAST, LOWER, NEW, PREVIOUS, SPIN, Layout
 from colour_ptas.methods.strips.tables import (
     ODDS_FLOOR,
     TABLE_TOP,

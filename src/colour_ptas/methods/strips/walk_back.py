@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from colour_ptas.methods.strips.layout import FACTOR, LAST, LOWER, NEW, PREVIOUS, SPIN, Layout
+from colour_ptas.methods.strips.rows import FACTOR, LAST, LOWER, NEW, PREVIOUS, SPIN, Layout
 from colour_ptas.methods.strips.tables import TABLE_FLOOR, TABLE_TOP
 from colour_ptas.runtime.interrupts import allow_interrupt
 from colour_ptas.runtime.jit import helper

@@ -5,10 +5,8 @@ from collections import defaultdict
 import numpy as np
 from numpy.typing import NDArray
 
-from colour_ptas.methods.matching.code import COLOURS, ColourCode, RestrictedLattice, lightest
-from colour_ptas.methods.matching.colouring import NotAColourCode
-from colour_ptas.methods.matching.graph import BOUNDARY
-from colour_ptas.methods.matching.sectors import Sectors
+from colour_ptas.methods.matching.graph import BOUNDARY, COLOURS, ColourCode, RestrictedLattice, lightest
+from colour_ptas.methods.matching.sectors import NotAColourCode, Sectors
 from colour_ptas.model import Model
 from colour_ptas.model.lattice import Lattice
 from colour_ptas.runtime.jit import kernel

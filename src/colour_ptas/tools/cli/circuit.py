@@ -10,8 +10,7 @@ from tqdm import tqdm
 from colour_ptas.circuits import noise_name, round_as_stim
 from colour_ptas.tools.cli import noise_flags
 from colour_ptas.tools.cli.files import STANDARD_STREAM, check_names_a_folder, replacing
-from colour_ptas.tools.points.grid import check_distances
-from colour_ptas.tools.points.memories import NOISES, Memory
+from colour_ptas.tools.points.grid import NOISES, Memory, check_distances
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

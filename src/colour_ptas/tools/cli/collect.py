@@ -13,12 +13,12 @@ import sinter
 import stim
 
 from colour_ptas.tools.cli import collect_workers, files, watchdog
+from colour_ptas.tools.cli.collect_workers import supervise
 from colour_ptas.tools.cli.messages import explain, naming
-from colour_ptas.tools.cli.supervision import supervise
 from colour_ptas.tools.decoders.caveats import warn_of_caveats
 from colour_ptas.tools.points.grid import sinter_model
 from colour_ptas.tools.points.task_ids import portable_text
-from colour_ptas.tools.results.reader import Results, read_results
+from colour_ptas.tools.results.ledger import Results, read_results
 from colour_ptas.tools.results.rows import SINTER_CSV, format_row
 
 PASSES_ON = True

@@ -21,9 +21,9 @@ from colour_ptas.tools.cli.run_points import (
     say_given_up,
     worth_building,
 )
-from colour_ptas.tools.comparison.compare import SHOTS
-from colour_ptas.tools.decoders.arguments import checked_seed
+from colour_ptas.tools.comparisons import SHOTS
 from colour_ptas.tools.decoders.caveats import warn_of_caveats
+from colour_ptas.tools.decoders.lookup import checked_seed
 from colour_ptas.tools.points.grid import AnyPoint, FilePoint
 from colour_ptas.tools.reports.comparison_table import KEY, comparison_text
 from colour_ptas.tools.results.ledger import open_ledger

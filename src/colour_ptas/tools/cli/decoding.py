@@ -12,7 +12,7 @@ from tqdm import tqdm
 
 from colour_ptas.model.error_lines import circuit_dem
 from colour_ptas.model.shots import RefusedShot, pack, unpack
-from colour_ptas.tools.cli import decoder_flags, shot_input
+from colour_ptas.tools.cli import decoder_flags, shot_files
 from colour_ptas.tools.cli.files import (
     STANDARD_STREAM,
     check_not_an_input,
@@ -20,10 +20,10 @@ from colour_ptas.tools.cli.files import (
     read_circuit_and_model,
 )
 from colour_ptas.tools.cli.messages import naming
-from colour_ptas.tools.cli.shot_formats import Bits, ShotLayout
+from colour_ptas.tools.cli.shot_files import Bits, ShotLayout
 from colour_ptas.tools.decoders.caveats import warn_of_caveats
 from colour_ptas.tools.decoders.checked import CheckedDecoder, describe_error
-from colour_ptas.tools.named_decoders import sinter_decoders
+from colour_ptas.tools.decoders.lookup import sinter_decoders
 from colour_ptas.tools.points.grid import sinter_model
 
 PROGRESS_DELAY = 1  # seconds
@@ -31,7 +31,7 @@ PROGRESS_DELAY = 1  # seconds
 
 def add_arguments(parser: argparse.ArgumentParser, default_format: str) -> None:
     parser.add_argument("--dem", required=True, metavar="FILE", help="a detector error model, or a circuit")
-    shot_input.add_shot_arguments(parser, default_format, "detection events (default: standard input)")
+    shot_files.add_shot_arguments(parser, default_format, "detection events (default: standard input)")
     parser.add_argument("--out", default=STANDARD_STREAM, metavar="FILE", help="(default: standard output)")
     decoder_flags.add_arguments(parser)
     decoder_flags.add_custom_argument(parser)
@@ -39,8 +39,8 @@ def add_arguments(parser: argparse.ArgumentParser, default_format: str) -> None:
 
 def check_files(args: argparse.Namespace, *more_inputs: str | None) -> None:
     """Fail on a slip in the file names before any time goes into building the decoder."""
-    inputs = args.dem, shot_input.shots_path(args), *more_inputs
-    shot_input.check_inputs(*inputs)
+    inputs = args.dem, shot_files.shots_path(args), *more_inputs
+    shot_files.check_inputs(*inputs)
     check_not_an_input(args.out, *inputs)
 
 
@@ -89,11 +89,11 @@ def predictions(
     args: argparse.Namespace, decoder: sinter.CompiledDecoder, model: ShotLayout
 ) -> Iterator[tuple[Bits, Bits]]:
     """Yield each batch's predicted flips, and the true flips that were appended to it, if any."""
-    done, total = 0, shot_input.expected_shots(args, model)
+    done, total = 0, shot_files.expected_shots(args, model)
     # disable=None shows the bar on a terminal only.
     with tqdm(total=total, unit=" shots", delay=PROGRESS_DELAY, leave=False, disable=None) as progress:
-        for events, appended in shot_input.detection_batches(args, model):
-            with naming(input_name(shot_input.shots_path(args))):
+        for events, appended in shot_files.detection_batches(args, model):
+            with naming(input_name(shot_files.shots_path(args))):
                 try:
                     flips = decoder.decode_shots_bit_packed(bit_packed_detection_event_data=pack(events))
                 except RefusedShot as error:

@@ -14,10 +14,10 @@ from colour_ptas.decoder import Decoder
 from colour_ptas.model import Model, error_lines, parities
 from colour_ptas.model.shots import UnexplainedShot
 from colour_ptas.scheme.parameters import check_portals
-from colour_ptas.tools.cli import decoder_flags, shot_input, stored_case
+from colour_ptas.tools.cli import decoder_flags, shot_files, stored_case
 from colour_ptas.tools.cli.files import check_not_an_input, input_name, read_model, replacing
 from colour_ptas.tools.cli.messages import naming
-from colour_ptas.tools.cli.shot_formats import Bits, ShotLayout
+from colour_ptas.tools.cli.shot_files import Bits, ShotLayout
 from colour_ptas.tools.drawing import shot as drawing
 from colour_ptas.tools.drawing.worst_case import draw_worst_case
 
@@ -33,7 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     shot.add_argument("--seed", type=int, help="which random shot (default: 0)")
     shot.add_argument("--hide_true_error", action="store_true", help="leave out a random shot's true error")
     shot.add_argument("--defects", type=int, nargs="*", metavar="DETECTOR", help="the detectors that fired")
-    shot_input.add_shot_arguments(shot, "01", "take the shot from this file of detection events")
+    shot_files.add_shot_arguments(shot, "01", "take the shot from this file of detection events")
     shot.add_argument("--shot", type=int, metavar="N", help="which shot of --in, from 0 (default: 0)")
     tree = parser.add_argument_group("the rhombus tree (drawn whenever the decoder has portals)")
     tree.add_argument("--tree", type=int, metavar="M", help="draw it at this M; the decoder is unchanged")
@@ -49,7 +49,7 @@ def run(args: argparse.Namespace) -> None:
             None, "give a circuit or a detector error model to draw on, or --worst_case"
         )
     picture_format = _picture_format(args.out)
-    shot_input.check_inputs(path, args.shots, args.worst_case)
+    shot_files.check_inputs(path, args.shots, args.worst_case)
     check_not_an_input(args.out, path, args.shots, args.worst_case)
     with replacing(args.out) as out:
         figure = _shot_figure(args, path) if args.worst_case is None else _worst_case_figure(args, path)
@@ -123,7 +123,7 @@ def _shot(args: argparse.Namespace, dem: stim.DetectorErrorModel) -> tuple[Bits,
         return np.isin(np.arange(dem.num_detectors), args.defects), None
     if args.shots is not None:
         wanted, done = args.shot or 0, 0
-        for events, _ in shot_input.detection_batches(
+        for events, _ in shot_files.detection_batches(
             args, ShotLayout(dem.num_detectors, dem.num_observables)
         ):
             if wanted < done + len(events):

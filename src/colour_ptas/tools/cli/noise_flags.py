@@ -7,7 +7,7 @@ import math
 from colour_ptas.circuits import CODE_CAPACITY_NOISES, PHENOMENOLOGICAL, Device, round_as_stim
 from colour_ptas.codes import HEXAGONAL, LATTICES
 from colour_ptas.superdense import BASES, GATE_NOISES
-from colour_ptas.tools.points.memories import Variants
+from colour_ptas.tools.points.grid import Variants
 
 NAMES = ("rounds", "basis", *Device._fields)
 _WITH_GATES = " or ".join(GATE_NOISES)

@@ -14,8 +14,7 @@ from colour_ptas.ladder.ladder import Question
 from colour_ptas.tools.cli import decoder_flags, decoding
 from colour_ptas.tools.cli.files import STANDARD_STREAM, check_not_an_input, input_name, read_model, replacing
 from colour_ptas.tools.cli.messages import naming
-from colour_ptas.tools.cli.shot_formats import ShotLayout, encode_observables
-from colour_ptas.tools.cli.shot_input import add_format_argument, shots_path
+from colour_ptas.tools.cli.shot_files import ShotLayout, add_format_argument, encode_observables, shots_path
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -13,7 +13,6 @@ from colour_ptas.tools.cli.files import input_name, read_text
 from colour_ptas.tools.cli.messages import naming, print_text, say
 from colour_ptas.tools.cli.report_output import TABLES, Output, check_plot_path
 from colour_ptas.tools.reports.along import along, term_or_default
-from colour_ptas.tools.reports.notes import report_notes
 from colour_ptas.tools.reports.rates import (
     NO_DISTANCE,
     Row,
@@ -23,7 +22,8 @@ from colour_ptas.tools.reports.rates import (
     split_unplaced,
     split_weighted,
 )
-from colour_ptas.tools.results.reader import Results, add_up, read_results
+from colour_ptas.tools.reports.table import report_notes
+from colour_ptas.tools.results.ledger import Results, add_up, read_results
 from colour_ptas.tools.results.records import RECORDS, CompareRecord, WorstCaseRecord
 from colour_ptas.tools.results.rows import SINTER_CSV
 

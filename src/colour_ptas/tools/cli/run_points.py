@@ -6,22 +6,20 @@ from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 from colour_ptas.tools.cli import grid_flags
-from colour_ptas.tools.cli.chosen_decoders import PEERS
+from colour_ptas.tools.cli.decoder_flags import PEERS
+from colour_ptas.tools.cli.grid_flags import named_as_stored
 from colour_ptas.tools.cli.messages import say, show_warning
 from colour_ptas.tools.cli.report import show_report
 from colour_ptas.tools.cli.report_output import Output
-from colour_ptas.tools.cli.sweep_circuits import named_as_stored
 from colour_ptas.tools.decoders.caveats import ignored_heralds, warn_of_caveats, warn_of_sampled_model
 from colour_ptas.tools.points.grid import AnyPoint, GridPoint, Quota, outdated_ids
 from colour_ptas.tools.points.refusals import early_refusal
 from colour_ptas.tools.results.ledger import open_ledger
 from colour_ptas.tools.results.records import RECORDS
 from colour_ptas.tools.runner.batches import Setback
-from colour_ptas.tools.runner.cluster import cluster_pool
 from colour_ptas.tools.runner.job import Job, StoredJob
-from colour_ptas.tools.runner.loop import Pool, run_jobs
-from colour_ptas.tools.runner.processes import process_pool
-from colour_ptas.tools.runner.progress import ProgressBar
+from colour_ptas.tools.runner.loop import Pool, ProgressBar, run_jobs
+from colour_ptas.tools.runner.pools import cluster_pool, process_pool
 
 NONE_FINISHED = "No point of the sweep could be finished."
 

@@ -14,7 +14,7 @@ from colour_ptas.tools.points.grid import AnyPoint, FilePoint, round_as_stim
 from colour_ptas.tools.points.refusals import early_refusal
 from colour_ptas.tools.points.task_ids import rare_ids
 from colour_ptas.tools.reports.rates import NO_DISTANCE, point_of, terms_of
-from colour_ptas.tools.results.reader import read_results
+from colour_ptas.tools.results.ledger import read_results
 from colour_ptas.tools.results.records import RECORDS, Case, WorstCaseRecord
 
 _LISTED = 6

@@ -8,8 +8,7 @@ from colour_ptas.tools.cli import grid_flags
 from colour_ptas.tools.cli.messages import print_text
 from colour_ptas.tools.cli.run_points import run_points
 from colour_ptas.tools.points.grid import FilePoint, Quota
-from colour_ptas.tools.rare.explanation import explain_errors
-from colour_ptas.tools.rare.worst_case import SEARCH_SHOTS
+from colour_ptas.tools.rare.worst_case import SEARCH_SHOTS, explain_errors
 from colour_ptas.tools.results.records import WorstCaseRecord
 from colour_ptas.tools.runner.rare_jobs import WorstCaseJob
 

@@ -89,7 +89,7 @@ def draw_correction(
     """As `draw`, but from given mechanisms and the syndrome of those, and with ``notes`` below."""
     # Imported here, so that `import colour_ptas` does not pay for them.
     from colour_ptas.tools.drawing import lattice as layers
-    from colour_ptas.tools.drawing.tree import draw_tree
+    from colour_ptas.tools.drawing.lattice import draw_tree
 
     code, notes = lattice.triangle, notes.copy()
     chosen, defects = _faces(lattice, correction), lattice.defects(syndrome[None])[0]
@@ -185,8 +185,7 @@ def _odd(indices: NDArray[np.int64], length: int) -> NDArray[np.bool_]:
 
 
 def _tree_offset(lattice: Lattice, chosen: NDArray[np.bool_], portals: int) -> Point:
-    from colour_ptas.scheme.offsets import first_offsets
-    from colour_ptas.scheme.tree import RhombusTree, triangle_box
+    from colour_ptas.scheme.tree import RhombusTree, first_offsets, triangle_box
 
     box, faces = triangle_box(lattice.triangle), lattice.triangle.faces[chosen.any(axis=0)]
     offsets = list(first_offsets(box.side, OFFSETS_SEARCHED))

@@ -9,8 +9,7 @@ from colour_ptas.model import Model, parities
 from colour_ptas.model.error_lines import circuit_dem
 from colour_ptas.runtime.wording import counted
 from colour_ptas.tools.drawing.shot import draw_correction, find_lattice, mechanisms_of
-from colour_ptas.tools.rare.class_weights import ClassWeights
-from colour_ptas.tools.rare.components import class_solvers
+from colour_ptas.tools.rare.class_weights import ClassWeights, class_solvers
 from colour_ptas.tools.results.records import Case
 
 

@@ -1,13 +1,30 @@
-"""A prediction beside the minimum weights of its syndrome's logical classes, over all components."""
+"""The least weight in each logical class of a syndrome, by the exact DP, to judge a decoder's prediction."""
 
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from colour_ptas.ladder.structure import plan_dp
+from colour_ptas.methods.dp.exact import ExactSolver
+from colour_ptas.methods.dp.plan import TooWide
+from colour_ptas.model import Model
+from colour_ptas.model.components import Component, linked_components
 from colour_ptas.model.shots import pack
-from colour_ptas.tools.rare.components import ClassSolvers
+from colour_ptas.tools.points.refusals import PLAIN_SAMPLING, WORST_CASE_NEEDS
 from colour_ptas.tools.rare.experiment import Bits
+
+ClassSolvers = list[tuple[Component, ExactSolver]]
+
+
+def class_solvers(model: Model) -> ClassSolvers:
+    """Split a model where no detector or observable links it, and plan each component. Raises `TooWide`."""
+    solvers = []
+    for component in linked_components(model):
+        if isinstance(solver := plan_dp(component.model), TooWide):
+            raise TooWide(f"{WORST_CASE_NEEDS} {solver} {PLAIN_SAMPLING}")
+        solvers.append((component, solver))
+    return solvers
 
 
 class ClassWeights:

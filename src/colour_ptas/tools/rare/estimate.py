@@ -3,11 +3,10 @@
 import sinter
 
 from colour_ptas.methods.dp.plan import TooWide
-from colour_ptas.tools.decoders.arguments import checked_shot_count, random_stream
 from colour_ptas.tools.decoders.caveats import warn_of_sampled_model
+from colour_ptas.tools.decoders.lookup import checked_shot_count, random_stream
 from colour_ptas.tools.rare.experiment import Experiment, Source
-from colour_ptas.tools.rare.pilot import choose_mixture
-from colour_ptas.tools.rare.sampler import ImportanceSampler
+from colour_ptas.tools.rare.sampler import ImportanceSampler, choose_mixture
 from colour_ptas.tools.rare.splitting import Splitter
 from colour_ptas.tools.rare.tally import FailureRate, Tally
 

@@ -14,11 +14,11 @@ from numpy.typing import NDArray
 from colour_ptas.model import Model
 from colour_ptas.model.components import Component, split_model
 from colour_ptas.model.error_lines import check_stim_type, circuit_dem
+from colour_ptas.model.error_sets import total_flips
 from colour_ptas.model.shots import pack, unpack
-from colour_ptas.model.tally import total_flips
-from colour_ptas.tools.decoders.arguments import sinter_decoder
 from colour_ptas.tools.decoders.caveats import noise_channels, warn_of_caveats
 from colour_ptas.tools.decoders.checked import LARGEST_CALL, CheckedDecoder
+from colour_ptas.tools.decoders.lookup import sinter_decoder
 from colour_ptas.tools.points.grid import sinter_model
 from colour_ptas.tools.rare.logicals import ByDp, ByStrips, PlanarQubits, logicals_of
 

@@ -15,8 +15,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from colour_ptas.model.error_sets import total_weights
 from colour_ptas.model.shots import pack, unpack
-from colour_ptas.model.tally import total_weights
 from colour_ptas.runtime.portable_math import exp, log, log1p
 from colour_ptas.tools.rare.experiment import Bits, Experiment
 from colour_ptas.tools.rare.proposals import Proposals

@@ -20,7 +20,7 @@ from colour_ptas.methods.strips.solver import StripSolver
 from colour_ptas.model import Model
 from colour_ptas.rewriting.conditioning import Conditioning
 from colour_ptas.rewriting.heralds import find_heralded_qubits
-from colour_ptas.rewriting.reading import Reading
+from colour_ptas.rewriting.rewritten import Reading
 from colour_ptas.runtime.portable_math import exp, log
 
 Bits = NDArray[np.bool_]

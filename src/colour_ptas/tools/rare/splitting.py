@@ -24,8 +24,7 @@ from numpy.typing import NDArray
 
 from colour_ptas.runtime.portable_math import exp, log, log1p
 from colour_ptas.tools.rare.experiment import Bits, Experiment
-from colour_ptas.tools.rare.guard import Guard
-from colour_ptas.tools.rare.light_failures import LightFailures
+from colour_ptas.tools.rare.guard import Guard, LightFailures
 from colour_ptas.tools.rare.tally import Tally, check_rate
 
 _POPULATION = 64

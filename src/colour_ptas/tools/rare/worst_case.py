@@ -5,6 +5,8 @@ predicted class; as in Dinkelbach's method, they lower w - W / r, with r the lar
 """
 
 import dataclasses
+import re
+from collections.abc import Sequence
 
 import numpy as np
 import sinter
@@ -13,14 +15,13 @@ from numpy.typing import NDArray
 
 from colour_ptas.methods.dp.units import typical_weight
 from colour_ptas.model.error_lines import circuit_dem
-from colour_ptas.model.tally import total_weights
+from colour_ptas.model.error_sets import total_weights
 from colour_ptas.runtime.portable_math import log
-from colour_ptas.tools.decoders.arguments import checked_shot_count, random_stream
+from colour_ptas.runtime.wording import counted
 from colour_ptas.tools.decoders.caveats import warn_of_sampled_model
-from colour_ptas.tools.rare.class_weights import ClassWeights
-from colour_ptas.tools.rare.components import class_solvers
+from colour_ptas.tools.decoders.lookup import checked_shot_count, random_stream
+from colour_ptas.tools.rare.class_weights import ClassWeights, class_solvers
 from colour_ptas.tools.rare.experiment import Bits, Experiment, Source
-from colour_ptas.tools.rare.explanation import explain_errors
 from colour_ptas.tools.rare.guard import Guard
 from colour_ptas.tools.rare.proposals import Proposals
 
@@ -35,6 +36,9 @@ _REMOVING, _ADDING, _TWO_CHANGES = 0.2, 0.08, 0.4
 _ROUNDS_PER_BRANCHING = 4
 # A ratio is a proved bound, so one that the rounding of sums could explain is reported as 1.
 _ROUNDING = 1e-12
+
+_HEADS = ["error", "round", "tick", "gate", "fault", "flips"]
+_UNKNOWN = "-"
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -242,3 +246,59 @@ class WorstCaseSearch:
         self.worst = dataclasses.replace(
             light, ratio=far.ratio, ratio_errors=far.ratio_errors, ratio_prediction=far.ratio_prediction
         )
+
+
+def explain_errors(circuit: stim.Circuit, indices: Sequence[int]) -> str:
+    """Return a table with a row for each of these error lines of the circuit's flattened model.
+
+    Several faults can flip the same detectors and observables. The row shows the one that stim picks.
+    """
+    lines = [line for line in circuit_dem(circuit).flattened() if line.type == "error"]
+    if not indices:
+        return "  The decoder fails with no error at all."
+    if max(indices) >= len(lines):
+        raise ValueError(
+            f"The worst case names error {max(indices)}, but the model has {counted(len(lines), 'error')}."
+        )
+    wanted = stim.DetectorErrorModel()
+    for index in indices:
+        wanted.append(lines[index])
+    # stim blames the noise of an MPAD on the gate before it. Without that noise, the error gets no place.
+    circuit = stim.Circuit(re.sub(r"(?m)^ *MPAD(\[.*?\])?\(.*?\)", "MPAD", str(circuit)))
+    # stim returns the errors in an order of its own.
+    explained = {
+        frozenset(str(term.dem_target) for term in error.dem_error_terms): error
+        for error in circuit.explain_detector_error_model_errors(
+            dem_filter=wanted, reduce_to_one_representative_error=True
+        )
+    }
+    rows = [_HEADS]
+    for index in indices:
+        flips = [str(target) for target in lines[index].targets_copy()]
+        error = explained[frozenset(flips)]
+        rows.append([str(index), _round(error), *_place(error), " ".join(flips)])
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join("  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+
+
+def _round(error: stim.ExplainedError) -> str:
+    """A circuit has no rounds of its own, but by convention a detector's third coordinate is its round."""
+    times = [term.coords[2] for term in error.dem_error_terms if len(term.coords) > 2]
+    return f"{min(times):g}" if times else _UNKNOWN
+
+
+def _place(error: stim.ExplainedError) -> list[str]:
+    """Return the tick, the gate with its qubits, and the fault."""
+    if not error.circuit_error_locations:
+        return [_UNKNOWN] * 3
+    location = error.circuit_error_locations[0]
+    instruction = location.instruction_targets
+    targets = [target.gate_target for target in instruction.targets_in_range]
+    gate = str(stim.CircuitInstruction(instruction.gate, targets, instruction.args))
+    paulis = [target.gate_target for target in location.flipped_pauli_product]
+    faults = ["*".join(f"{pauli.pauli_type}{pauli.value}" for pauli in paulis)] if paulis else []
+    if instruction.gate.startswith("HERALDED"):
+        faults.append("heralded")
+    elif location.flipped_measurement is not None:
+        faults.append(f"measurement {location.flipped_measurement.record_index} flipped")
+    return [str(location.tick_offset), gate, ", ".join(faults)]

@@ -16,7 +16,7 @@ from colour_ptas.codes import HEXAGONAL, LATTICES, data_qubits
 from colour_ptas.superdense import GATE_NOISES
 from colour_ptas.tools.points.grid import GridPoint
 from colour_ptas.tools.rare.tally import FailureRate
-from colour_ptas.tools.results.reader import add_up
+from colour_ptas.tools.results.ledger import add_up
 from colour_ptas.tools.results.records import AnyRecord, EstimateRecord, Record, WorstCaseRecord
 
 Row: TypeAlias = sinter.TaskStats | AnyRecord

@@ -4,8 +4,14 @@ from collections.abc import Sequence
 
 from matplotlib.figure import Figure
 
-from colour_ptas.tools.reports.distance_plot import draw_at_one_p
-from colour_ptas.tools.reports.plots import decoder_legend, draw_curves, draw_decoders, draw_times
+from colour_ptas.tools.reports.panels import decoder_styles
+from colour_ptas.tools.reports.plots import (
+    decoder_legend,
+    draw_at_one_p,
+    draw_curves,
+    draw_decoders,
+    draw_times,
+)
 from colour_ptas.tools.reports.rates import (
     Rate,
     comparison_distance,
@@ -13,7 +19,6 @@ from colour_ptas.tools.reports.rates import (
     split_weighted,
     timing_p,
 )
-from colour_ptas.tools.reports.styles import decoder_styles
 from colour_ptas.tools.reports.suppression import fit_suppression
 from colour_ptas.tools.reports.table import LAMBDA_NEEDS, printable
 

@@ -1,11 +1,13 @@
-"""The report as text: failure rates, times, thresholds and worst cases."""
+"""The report as text: failure rates, times, thresholds, worst cases, and the caveats that go with them."""
 
 import math
 import textwrap
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import sinter
 
+from colour_ptas.circuits import PHENOMENOLOGICAL, code_capacity_circuit
+from colour_ptas.tools.decoders.caveats import decoder_caveats, sampling_caveat
 from colour_ptas.tools.points.grid import GridPoint
 from colour_ptas.tools.reports.rates import (
     NO_DISTANCE,
@@ -17,13 +19,15 @@ from colour_ptas.tools.reports.rates import (
     decoder_order,
     gather,
     methods_of,
+    point_of,
     split_unplaced,
     split_weighted,
+    terms_of,
     timing_p,
 )
 from colour_ptas.tools.reports.suppression import Suppression, fit_suppression
 from colour_ptas.tools.reports.threshold import NoThreshold, Threshold, fit_threshold
-from colour_ptas.tools.results.records import Case, WorstCaseRecord
+from colour_ptas.tools.results.records import Case, EstimateRecord, WorstCaseRecord
 
 TIME_MEANING = "sampling and decoding, without set-up"
 LAMBDA_NEEDS = (
@@ -297,3 +301,26 @@ def _threshold_notes(rates: list[Rate]) -> list[str]:
             caveat = ", a poor fit" if larger.is_poor else ""
             notes.append(f"{percent(larger)}  without d={fit.distances[0]}{caveat}")
     return notes
+
+
+def report_notes(rows: Iterable[Row]) -> list[str]:
+    """A file holds no circuits, so the smallest of ours with a row's noise stands in for its own."""
+    places: dict[str, dict[str, None]] = {}
+    for row in rows:
+        device = {key: value for key, value in terms_of(row).items() if key in ("bias", "erasure")}
+        if not device:
+            continue
+        point = point_of(row)
+        try:
+            noise = "bitflip" if point.noise == PHENOMENOLOGICAL else point.noise
+            circuit = code_capacity_circuit(3, point.p, noise=noise, **device)
+        except ValueError:  # The terms are a user's own.
+            continue
+        caveats = list(decoder_caveats(row.decoder, circuit, None))
+        if isinstance(row, EstimateRecord) and (caveat := sampling_caveat(circuit)):
+            caveats.append(caveat)
+        for caveat in caveats:
+            places.setdefault(caveat, {})[" and ".join(f"{key}={value}" for key, value in device.items())] = (
+                None
+            )
+    return [f"Note on {', '.join(terms)}: {caveat}" for caveat, terms in places.items()]

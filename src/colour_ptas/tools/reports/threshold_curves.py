@@ -8,9 +8,16 @@ import sinter
 from matplotlib.figure import Figure
 
 from colour_ptas.tools.reports.along import term_or_default
-from colour_ptas.tools.reports.panels import AS_TYPED, axis_name, decoder_text, legend, shortened
+from colour_ptas.tools.reports.panels import (
+    AS_TYPED,
+    Style,
+    axis_name,
+    decoder_styles,
+    decoder_text,
+    legend,
+    shortened,
+)
 from colour_ptas.tools.reports.rates import Row, decoder_order, gather, split_unplaced, terms_of
-from colour_ptas.tools.reports.styles import Style, decoder_styles
 from colour_ptas.tools.reports.table import aligned, percent, printable
 from colour_ptas.tools.reports.threshold import NoThreshold, Threshold, threshold_or_reason
 

@@ -7,7 +7,7 @@ import re
 from collections.abc import Callable, Iterable
 from typing import Any, ClassVar, NamedTuple, Self, TypeAlias
 
-from colour_ptas.tools.comparison.results import Comparison, Counts, comparisons
+from colour_ptas.tools.comparisons import Comparison, Counts, comparisons
 from colour_ptas.tools.rare.tally import Tally
 from colour_ptas.tools.results.formats import Format, Header, Unfinished, quote
 

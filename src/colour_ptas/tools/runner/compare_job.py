@@ -14,8 +14,7 @@ import numpy as np
 import sinter
 from numpy.typing import NDArray
 
-from colour_ptas.tools.comparison.results import Counts
-from colour_ptas.tools.comparison.shared_shots import BLOCK_SHOTS, SharedShots, stream_of
+from colour_ptas.tools.comparisons import BLOCK_SHOTS, Counts, SharedShots, stream_of
 from colour_ptas.tools.decoders.caveats import approximation
 from colour_ptas.tools.decoders.checked import AnyDecoder
 from colour_ptas.tools.decoders.custom import Origin

@@ -16,8 +16,7 @@ from colour_ptas.tools.points.grid import Quota
 from colour_ptas.tools.points.task_ids import id_to_resume, rare_ids
 from colour_ptas.tools.rare.estimate import sampler_for
 from colour_ptas.tools.rare.experiment import Experiment
-from colour_ptas.tools.rare.pilot import Pilot
-from colour_ptas.tools.rare.sampler import ImportanceSampler, Mixture
+from colour_ptas.tools.rare.sampler import ImportanceSampler, Mixture, Pilot
 from colour_ptas.tools.rare.splitting import Splitter
 from colour_ptas.tools.rare.tally import Tally
 from colour_ptas.tools.rare.worst_case import ROUND_SHOTS, WorstCaseSearch

@@ -1,1 +1,0 @@
-"""Several decoders on the same shots."""
