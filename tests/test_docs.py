@@ -1,11 +1,13 @@
 """The examples in docstrings, the README and the docs run as written."""
 
+import argparse
 import doctest
 import importlib
 import pathlib
 import pkgutil
 import re
 import runpy
+import shlex
 
 import pytest
 
@@ -64,7 +66,10 @@ def test_links_lead_to_headings(page):
         assert anchor in [re.sub(r"[^\w -]", "", heading).replace(" ", "-") for heading in headings], target
 
 
-@pytest.mark.parametrize("script", sorted((ROOT / "benchmarks").glob("*.py")), ids=lambda script: script.name)
-def test_the_benchmarks_import_only_what_exists(script, monkeypatch):
-    monkeypatch.syspath_prepend(script.parent)
-    assert runpy.run_path(str(script))["__doc__"]
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_every_command_shown_has_flags_that_exist(page):
+    for line in re.findall(r"(?m)^colour-ptas (.*)", page.read_text("utf-8").replace("\\\n", "")):
+        name, *flags = shlex.split(line.replace("$mine", ""))
+        parser = argparse.ArgumentParser(allow_abbrev=False)
+        importlib.import_module(f"colour_ptas.tools.cli.{name}").add_arguments(parser)
+        assert parser.parse_known_args(flags)[1] == []

@@ -3,7 +3,8 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-# Old pickles need the first. The second takes the cache's key before any module that it describes is loaded.
+# The first lets old pickles find modules that have moved. The second hashes the source, as the key of the
+# cache, and must do so before any other module is loaded.
 import colour_ptas.released_paths
 import colour_ptas.runtime.source_digest  # noqa: F401
 
@@ -28,7 +29,7 @@ if TYPE_CHECKING:
     from colour_ptas.tools.rare.worst_case import WorstCase as WorstCase
     from colour_ptas.tools.rare.worst_case import find_worst_case as find_worst_case
 
-__version__ = "0.3.0"  # pyproject.toml reads it from here.
+__version__ = "0.4.0"  # pyproject.toml reads it from here.
 
 # Imported on first use, so that the command answers --help and Ctrl-C without waiting for Numba and sinter.
 _HOMES = {

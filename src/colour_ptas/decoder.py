@@ -12,6 +12,7 @@ import stim
 from numpy.typing import ArrayLike, NDArray
 
 from colour_ptas.ladder.answers import Answers
+from colour_ptas.ladder.description import describe_model
 from colour_ptas.ladder.joint_classes import MAX_CLASS_OBSERVABLES
 from colour_ptas.ladder.ladder import Question
 from colour_ptas.ladder.options import Likelihood, Offsets, Options
@@ -178,10 +179,8 @@ class Decoder:
 
     def describe(self) -> str:
         """Say what lattice was found, which route the model takes, its cost, and what is guaranteed."""
-        from colour_ptas.ladder.description import describe_model
-
         main = self._pipelines.main
-        return "\n".join([*describe_model(model_of(self), main.reading, self._options), *main.describe()])
+        return "\n".join([*describe_model(model_of(self), main.rewritten, self._options), *main.describe()])
 
     def decode(
         self, syndrome: ArrayLike, *, weights: ArrayLike | None = None, erasures: ArrayLike | None = None
@@ -318,7 +317,7 @@ class Decoder:
                 answers = pipeline.ask(question, chunk.packed, chunk.weights)
             except RefusedShot as error:
                 raise type(error)(chunk.rows.start + error.shot) from None
-            is_doubtful = any(each.known.is_past_strips for each in answers.climbed)
+            is_doubtful = any(each.state.is_past_strips for each in answers.climbed)
             if is_doubtful and not self._options.strict and not self._cautioned.is_set():
                 self._cautioned.set()
                 _warn_caller(f"{CAUTION}. A shot that is marked proved is still right.", UserWarning)
@@ -335,7 +334,7 @@ class Decoder:
 
     def _warn(self) -> None:
         self._warned.set()
-        given = " given its heralds" if self._pipelines.main.reading.conditioning else ""
+        given = " given its heralds" if self._pipelines.main.rewritten.conditioning else ""
         message = (
             f"A shot was not proved within 1 + {self._options.epsilon:g} of the minimum weight{given}, so "
             "its correction is heuristic. Count such shots with solve_batch or 'ptas-audit', which try "

@@ -18,7 +18,7 @@ _MOVED = {
     "methods.matching.two_stages": "tools.baselines.concatenated",
     "options": "ladder.options",
     "sweeps.rare": "tools.rare",
-    "sweeps": "tools.points",  # It has been split up, but must import for the sake of `sweeps.rare`.
+    "sweeps": "tools.points",  # Python imports a package before its submodule, so it needs some home.
     "tools.comparison.results": "tools.comparisons",
     "tools.comparison": "tools",  # Likewise.
     **{name: f"methods.{name}" for name in ("dp", "matching", "search", "strips", "windows")},

@@ -13,7 +13,7 @@ from colour_ptas.model import Model
 from colour_ptas.model.error_lines import circuit_dem, read_check_matrix, read_dem
 from colour_ptas.rewriting import basis
 from colour_ptas.rewriting.heralds import find_heralded_qubits
-from colour_ptas.rewriting.rewritten import Reading
+from colour_ptas.rewriting.rewritten import RewrittenModel
 
 from support import devices
 from support.ladders import hold_back_the_dp, use_small_windows
@@ -25,7 +25,7 @@ APPROXIMATE = {"maximum_likelihood": "approximate"}
 
 def plain_form(checks, flips, p=0.05):
     model = Model.from_lines(read_check_matrix(checks, None, p, flips)).without_idle_detectors()
-    written = Structure(Reading(model).plain)
+    written = Structure(RewrittenModel(model).plain)
     return written.restored or written
 
 
@@ -202,7 +202,7 @@ def test_raw_check_values_become_differences_in_time():
     model = Model.from_dem(circuit_dem(phenomenological_circuit(9, 0.02, rounds=12)))
     sums = devices.running_sums(12, 30)
     raw = Model.from_mechanisms(basis.times(sums, model.checks), model.flips, model.weights)
-    reading = Reading(raw)
+    reading = RewrittenModel(raw)
     differences = {row.tobytes(): number for number, row in enumerate(model.checks.toarray())}
     order = [differences[row.tobytes()] for row in reading.plain.checks.toarray()]
     assert sorted(order) == list(range(360))
@@ -211,7 +211,7 @@ def test_raw_check_values_become_differences_in_time():
     assert (
         reading.shots(packed, None).packed == np.packbits(events[:, order], axis=1, bitorder="little")
     ).all()
-    assert Reading(model).plain is model
+    assert RewrittenModel(model).plain is model
 
 
 def test_the_search_for_a_basis_stops_at_its_limit(monkeypatch):

@@ -64,3 +64,24 @@ def test_workers_say_it_once_between_them_and_a_warm_run_says_nothing(command):
 def test_a_log_is_not_told(command, tmp_path):
     assert subprocess.run(command, capture_output=True, check=True).stderr == b""
     assert list((tmp_path / "cache" / "kernels").iterdir())
+
+
+BROKEN_CACHE = """
+import numpy as np, scipy.sparse
+from colour_ptas.model.error_sets import total_flips, total_weights
+from colour_ptas.runtime import jit
+del jit.{}
+errors = np.ones((1, 2), dtype=bool)
+flips = total_flips(errors, scipy.sparse.csc_array(np.eye(2, dtype=np.uint8)))
+print(flips.sum(), total_weights(errors, np.ones(2)))
+"""
+
+
+def test_a_cache_that_numba_has_broken_warns_once_and_changes_no_answer(tmp_path, monkeypatch):
+    monkeypatch.setenv("COLOUR_PTAS_CACHE", str(tmp_path))
+    # The first run cannot save. The second loses nothing that it needs, and saves. The third cannot load.
+    for name, count in ("_flatten", 1), ("_rebuild", 0), ("_rebuild", 1):
+        run = subprocess.run(
+            [sys.executable, "-W", "always", "-c", BROKEN_CACHE.format(name)], capture_output=True, text=True
+        )
+        assert (run.stdout, run.stderr.count("does not work with Numba")) == ("2 [2.]\n", count)

@@ -1,6 +1,8 @@
+import numba
 import numpy as np
 import pytest
 
+from colour_ptas.methods.dp import planner
 from colour_ptas.runtime import portable_math
 
 RNG = np.random.default_rng(0)
@@ -18,3 +20,15 @@ def test_each_function_agrees_with_numpy(name, values):
     with np.errstate(all="ignore"):
         expected = getattr(np, name)(values)
     np.testing.assert_allclose(getattr(portable_math, name)(values), expected, rtol=1e-15)
+
+
+def test_the_planners_logarithm_is_accurate():
+    log = numba.njit(lambda x: planner._log(x))
+    for x in [
+        1.0,
+        0.5**0.5,
+        2**0.5,
+        *np.exp(np.random.default_rng(0).uniform(-700, 700, 200)),
+        *np.linspace(0.5, 2, 200),
+    ]:
+        assert log(x) == pytest.approx(np.log(x), rel=1e-11, abs=1e-15)

@@ -1,1 +1,4 @@
-"""The one pipeline: the state of a batch, the rungs, their loop, and the choice of rungs."""
+"""How a shot is decoded: it tries a list of methods in turn, and leaves as soon as its answer is proved.
+
+That list is a *ladder*, and each method on it is a *rung*. docs/internals.md has the map.
+"""

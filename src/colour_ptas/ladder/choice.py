@@ -18,7 +18,7 @@ from colour_ptas.ladder.window_rungs import SmallWindows, Windows, WindowsBefore
 from colour_ptas.methods.dp.exact import ExactSolver
 from colour_ptas.methods.dp.plan import TooWide, describe_plans
 from colour_ptas.methods.dp.units import whole_units
-from colour_ptas.methods.search.ensemble import MAX_FORCED_OBSERVABLES
+from colour_ptas.methods.search.ensemble import MAX_GAP_OBSERVABLES
 from colour_ptas.methods.strips.planar import NotPlanar
 from colour_ptas.methods.strips.solver import CAUTION, StripSolver
 from colour_ptas.model.error_lines import check_sparse
@@ -347,9 +347,9 @@ def _gap_rung(
         return class_rungs.ExactGap(_exact_classes(structure))
     if isinstance(structure.class_strips, StripSolver):
         return class_rungs.StripsGap(structure.class_strips)
-    if (count := structure.model.num_observables) > MAX_FORCED_OBSERVABLES:
+    if (count := structure.model.num_observables) > MAX_GAP_OBSERVABLES:
         raise ValueError(
-            f"The model has {count:,} linked observables; the limit for a gap is {MAX_FORCED_OBSERVABLES}. "
+            f"The model has {count:,} linked observables; the limit for a gap is {MAX_GAP_OBSERVABLES}. "
             "With a check matrix, pass the logical operators as faults_matrix."
         )
     return class_rungs.EnsembleGap()

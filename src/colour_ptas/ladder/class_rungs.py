@@ -1,4 +1,4 @@
-"""The rungs that compare a shot's logical classes: by likelihood, to break a tie, and for the gap."""
+"""Rungs that compare a shot's logical classes: to find the likeliest, to break a tie, or to give the gap."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,16 +27,16 @@ class ClassRung(Rung):
 
 
 class LikeliestClass(ClassRung):
-    def run(self, known: State, shots: NDArray[np.intp]) -> None:
-        if len(rows := np.flatnonzero(~known.settled[shots])):
+    def run(self, state: State, shots: NDArray[np.intp]) -> None:
+        if len(rows := np.flatnonzero(~state.settled[shots])):
             with renumbered(rows):
-                likeliest = surprisals(known, self.solver, shots := shots[rows]).argmin(axis=1)
-            known.settle(shots, flips_of(self.solver, known.packed[shots], likeliest))
+                likeliest = surprisals(state, self.solver, shots := shots[rows]).argmin(axis=1)
+            state.settle(shots, flips_of(self.solver, state.packed[shots], likeliest))
             if isinstance(self.solver, StripSolver):
-                known.is_past_strips |= self.solver.is_past_its_range(known.own_weights(shots[:1]))
+                state.is_past_strips |= self.solver.is_past_its_range(state.own_weights(shots[:1]))
 
-    def compile(self, known: State) -> None:
-        super().compile(known)
+    def compile(self, state: State) -> None:
+        super().compile(state)
         self.solver.compile_likelihoods()
 
     def describe(self) -> str:
@@ -46,11 +46,11 @@ class LikeliestClass(ClassRung):
 class LightestInClass(ClassRung):
     """A correction for flips that are settled. Only the DP can say how far it is from the minimum."""
 
-    def run(self, known: State, shots: NDArray[np.intp]) -> None:
-        classes = classes_of(self.solver, known.packed[shots], known.flips()[shots])
-        known.take(shots, class_corrections(known, self.solver, shots, classes))
+    def run(self, state: State, shots: NDArray[np.intp]) -> None:
+        classes = classes_of(self.solver, state.packed[shots], state.flips()[shots])
+        state.take(shots, class_corrections(state, self.solver, shots, classes))
         if isinstance(self.solver, ExactSolver):
-            known.raise_to(shots, class_weights(known, self.solver, shots).min(axis=1))
+            state.raise_to(shots, class_weights(state, self.solver, shots).min(axis=1))
 
     def describe(self) -> str:
         return "the lightest correction in that class"
@@ -64,24 +64,24 @@ class Ties(ClassRung):
     def __init__(self, solver: ClassSolver, judge: ClassSolver) -> None:
         self.solver, self._judge = solver, judge
 
-    def run(self, known: State, shots: NDArray[np.intp]) -> None:
-        shots = shots[known.may_tie[shots]]
-        known.may_tie[shots], known.was_tied[shots] = False, True
+    def run(self, state: State, shots: NDArray[np.intp]) -> None:
+        shots = shots[state.may_tie[shots]]
+        state.may_tie[shots], state.was_tied[shots] = False, True
         if not len(shots):
             return
-        totals, packed = class_weights(known, self.solver, shots), known.packed[shots]
-        winners = likeliest_of_lightest(totals, judged_surprisals(known, self.solver, self._judge, shots))
-        if known.flips_only and isinstance(self.solver, ExactSolver):
-            known.settle(shots, flips_of(self.solver, packed, winners))
+        totals, packed = class_weights(state, self.solver, shots), state.packed[shots]
+        winners = likeliest_of_lightest(totals, judged_surprisals(state, self.solver, self._judge, shots))
+        if state.flips_only and isinstance(self.solver, ExactSolver):
+            state.settle(shots, flips_of(self.solver, packed, winners))
         else:
             # Pieces from several finders can together be lighter than anything that strips found.
-            is_best = totals.min(axis=1) <= known.weight[shots] * (1 + 2 * RELATIVE_ROUNDING)
+            is_best = totals.min(axis=1) <= state.weight[shots] * (1 + 2 * RELATIVE_ROUNDING)
             shots, winners = shots[is_best], winners[is_best]
-            known.take(shots, class_corrections(known, self.solver, shots, winners))
+            state.take(shots, class_corrections(state, self.solver, shots, winners))
 
-    def compile(self, known: State) -> None:
-        if known.may_tie[0]:
-            super().compile(known)
+    def compile(self, state: State) -> None:
+        if state.may_tie[0]:
+            super().compile(state)
             self._judge.compile_likelihoods()
 
     def describe(self) -> str:
@@ -93,12 +93,12 @@ class ExactGap(Rung):
     def __init__(self, solver: ExactSolver) -> None:
         self.solver = solver
 
-    def run(self, known: State, shots: NDArray[np.intp]) -> None:
-        totals = np.sort(class_weights(known, self.solver, shots), axis=1)
-        known.gap[shots] = totals[:, 1] - totals[:, 0] if totals.shape[1] > 1 else np.inf
+    def run(self, state: State, shots: NDArray[np.intp]) -> None:
+        totals = np.sort(class_weights(state, self.solver, shots), axis=1)
+        state.gap[shots] = totals[:, 1] - totals[:, 0] if totals.shape[1] > 1 else np.inf
 
-    def compile(self, known: State) -> None:
-        super().compile(known)
+    def compile(self, state: State) -> None:
+        super().compile(state)
         self.solver.compile()
 
     def describe(self) -> str:
@@ -108,12 +108,12 @@ class ExactGap(Rung):
 class StripsGap(ClassRung):
     """An estimate speaks of the predicted class, so it is 0 if another class was found to be lighter."""
 
-    def run(self, known: State, shots: NDArray[np.intp]) -> None:
-        totals = class_weights(known, self.solver, shots)
-        predicted = classes_of(self.solver, known.packed[shots], known.flips()[shots])
+    def run(self, state: State, shots: NDArray[np.intp]) -> None:
+        totals = class_weights(state, self.solver, shots)
+        predicted = classes_of(self.solver, state.packed[shots], state.flips()[shots])
         is_own = predicted[:, None] == np.arange(totals.shape[1])
-        own = np.minimum(totals[is_own], known.weight[shots])
-        known.gap[shots] = np.maximum(totals.min(axis=1, where=~is_own, initial=np.inf) - own, 0)
+        own = np.minimum(totals[is_own], state.weight[shots])
+        state.gap[shots] = np.maximum(totals.min(axis=1, where=~is_own, initial=np.inf) - own, 0)
 
     def describe(self) -> str:
         return "the gap, estimated by cold strips"
@@ -122,13 +122,13 @@ class StripsGap(ClassRung):
 class EnsembleGap(Rung):
     """The search for another class may find a lighter correction, which is then kept."""
 
-    def run(self, known: State, shots: NDArray[np.intp]) -> None:
-        packed, weights = known.packed[shots], known.own_weights(shots)
-        known.gap[shots], lightest = known.structure.ensemble.estimate_gap(
-            packed, weights, known.lists(shots)
+    def run(self, state: State, shots: NDArray[np.intp]) -> None:
+        packed, weights = state.packed[shots], state.own_weights(shots)
+        state.gap[shots], lightest = state.structure.ensemble.estimate_gap(
+            packed, weights, state.lists(shots)
         )
-        known.settled[shots] = False
-        known.take_lists(shots, lightest)
+        state.settled[shots] = False
+        state.take_lists(shots, lightest)
 
     def describe(self) -> str:
         return "the gap, estimated by the ensemble"

@@ -14,7 +14,7 @@ from colour_ptas.model.qubits import NotPauliNoise
 from colour_ptas.rewriting.heralds import cautions
 from colour_ptas.rewriting.lost_qubits import MAX_QUBITS_PER_CHECK
 from colour_ptas.rewriting.restoration import has_too_many_errors
-from colour_ptas.rewriting.rewritten import Reading
+from colour_ptas.rewriting.rewritten import RewrittenModel
 from colour_ptas.runtime.wording import counted
 from colour_ptas.scheme.parameters import box_side, nothing_forbidden, portals_for
 
@@ -24,9 +24,9 @@ _REWRITE = (
 )
 
 
-def describe_model(whole: Model, reading: Reading, options: Options) -> list[str]:
-    """``reading`` is of ``whole`` without its idle detectors and dominated mechanisms."""
-    model = reading.written
+def describe_model(whole: Model, rewritten: RewrittenModel, options: Options) -> list[str]:
+    """``rewritten`` is made from ``whole`` without its idle detectors and dominated mechanisms."""
+    model = rewritten.written
     lines = [
         f"Model: {counted(whole.num_detectors, 'detector')}, {counted(model.num_observables, 'observable')}, "
         f"{counted(len(model.default_lines), 'error')} in {counted(whole.num_mechanisms, 'mechanism')}"
@@ -36,8 +36,8 @@ def describe_model(whole: Model, reading: Reading, options: Options) -> list[str
     if model.num_mechanisms:
         low, high = f"{model.weights.min():.4g}", f"{model.weights.max():.4g}"
         lines.append(f"Weights: {low}" if low == high else f"Weights: {low} to {high}")
-    lines += [*reading.describe(), *(f"Caution: {each}" for each in cautions(whole))]
-    if (lattice := recognise(reading.plain)) is None:
+    lines += [*rewritten.describe(), *(f"Caution: {each}" for each in cautions(whole))]
+    if (lattice := recognise(rewritten.plain)) is None:
         return [*lines, "Lattice: no 6.6.6 triangle was recognised, so there are no portals"]
     distance = lattice.triangle.distance
     if len(lattice.sectors) == 1:

@@ -13,7 +13,6 @@ from colour_ptas.ladder.joint_classes import Costs, JointClasses
 from colour_ptas.ladder.state import (
     ClassSolver,
     State,
-    class_corrections,
     class_weights,
     classes_of,
     flips_of,
@@ -81,40 +80,40 @@ class GroupState:
             costs = self._own_surprisals(shots)
             likeliest = self._restricted(self._classes.surprisals(costs), shots).argmin(axis=1)
             if not self._flips_only:
-                costs = [_true_weights(known, solver, shots) for known, solver in self._members]
+                costs = [_true_weights(state, solver, shots) for state, solver in self._members]
         choices = self._classes.lightest_classes(costs, likeliest)
-        for (known, solver), classes in zip(self._members, choices, strict=True):
-            known.settle(shots, flips_of(solver, known.packed[shots], classes))
+        for (state, solver), classes in zip(self._members, choices, strict=True):
+            state.settle(shots, flips_of(solver, state.packed[shots], classes))
             if not self._flips_only:
-                LightestInClass(solver).run(known, shots)
+                LightestInClass(solver).run(state, shots)
 
     def choose_lightest(self, judges: Sequence[ClassSolver]) -> None:
         """Move the components to the lightest allowed joint class, and to the likeliest if several tie."""
         is_open = self._is_barred()
         if len(self._members) > 1:
-            is_open |= np.any([known.was_tied for known, _ in self._members], axis=0)
+            is_open |= np.any([state.was_tied for state, _ in self._members], axis=0)
         if not len(shots := np.flatnonzero(is_open)):
             return
         tables, totals = self._weights(shots)
         best = totals.argmin(axis=1)
         if len(tied := np.flatnonzero(has_tie(totals))):
             costs = [
-                judged_surprisals(known, solver, judge, shots[tied])
-                for (known, solver), judge in zip(self._members, judges, strict=True)
+                judged_surprisals(state, solver, judge, shots[tied])
+                for (state, solver), judge in zip(self._members, judges, strict=True)
             ]
             best[tied] = likeliest_of_lightest(totals[tied], self._classes.surprisals(costs))
         is_exact = all(isinstance(solver, ExactSolver) for _, solver in self._members)
         choices = self._classes.lightest_classes(tables, best)
-        for (known, solver), classes in zip(self._members, choices, strict=True):
-            flips = flips_of(solver, known.packed[shots], classes)
-            moves = (flips != known.flips()[shots]).any(axis=1)
+        for (state, solver), classes in zip(self._members, choices, strict=True):
+            flips = flips_of(solver, state.packed[shots], classes)
+            moves = (flips != state.flips()[shots]).any(axis=1)
             if is_exact and self._flips_only:
-                known.settle(shots, flips)
+                state.settle(shots, flips)
             elif len(moved := shots[moves]):
-                known.change_class(moved, class_corrections(known, solver, moved, classes[moves]))
+                state.change_class(solver, moved, classes[moves])
                 # Otherwise the bound stays that of all classes, which holds for the allowed ones too.
                 if is_exact:
-                    known.raise_to(moved, known.weight[moved])
+                    state.raise_to(moved, state.weight[moved])
 
     def gaps(self) -> NDArray[np.float64]:
         """Return how much heavier the second-lightest allowed class is. Call this before any choice."""
@@ -127,21 +126,23 @@ class GroupState:
         Strips give up on the likelihoods of classes that trail, so if several are allowed, weights stand in.
         """
         has_choice = (~self._classes.class_flips[:, self._group.is_forced].any(axis=1)).sum() > 1
-        for known, solver in self._members if len(barred) else []:
-            surprisals(known, solver, barred)
-            if has_choice and known.surprisals is not None and not isinstance(solver, ExactSolver):
-                log_odds = known.log_odds if known.shot_weights is None else known.log_odds[barred]
-                known.surprisals[barred] = solver.lightest(known.packed[barred], log_odds).totals
+        for state, solver in self._members if len(barred) else []:
+            surprisals(state, solver, barred)
+            if has_choice and not isinstance(solver, ExactSolver):
+                log_odds = state.log_odds if state.shot_weights is None else state.log_odds[barred]
+                state.tables_of(solver).surprisals[barred] = solver.lightest(
+                    state.packed[barred], log_odds
+                ).totals
 
     def _base_flips(self, shots: NDArray[np.intp]) -> NDArray[np.bool_]:
         """Return the flips of each shot's joint class 0."""
-        return self._group.total([solver.base_flips(known.packed[shots]) for known, solver in self._members])
+        return self._group.total([solver.base_flips(state.packed[shots]) for state, solver in self._members])
 
     def _is_barred(self) -> NDArray[np.bool_]:
         """Say of each shot whether its flips so far give a forced observable the wrong value."""
         if not self._forced.size:
             return np.zeros(len(self._every_shot), dtype=bool)
-        flips = self._group.total([known.flips() for known, _ in self._members])
+        flips = self._group.total([state.flips() for state, _ in self._members])
         return (flips[:, self._group.is_forced] != self._forced).any(axis=1)
 
     def _allowed(self, shots: NDArray[np.intp]) -> NDArray[np.bool_]:
@@ -158,27 +159,26 @@ class GroupState:
     def _weights(self, shots: NDArray[np.intp]) -> tuple[list[Costs], Costs]:
         """Return the least weight found in each component's classes, and in each allowed joint class."""
         with renumbered(shots):
-            tables = [_true_weights(known, solver, shots) for known, solver in self._members]
+            tables = [_true_weights(state, solver, shots) for state, solver in self._members]
             return tables, self._restricted(self._classes.least_weights(tables), shots)
 
     def _own_surprisals(self, shots: NDArray[np.intp]) -> list[Costs]:
         """A quiet shot has no likelihoods, and its class counts as certain."""
         tables = []
-        for known, solver in self._members:
-            if known.surprisals is None:
-                known.surprisals = np.full((len(known.packed), len(solver.class_flips)), np.nan)
-            if len(quiet := shots[np.isnan(known.surprisals[shots, 0])]):
-                known.surprisals[quiet] = np.inf
-                known.surprisals[quiet, classes_of(solver, known.packed[quiet], known.flips()[quiet])] = 0
-            tables.append(known.surprisals[shots])
+        for state, solver in self._members:
+            table = state.tables_of(solver).surprisals
+            if len(quiet := shots[np.isnan(table[shots, 0])]):
+                table[quiet] = np.inf
+                table[quiet, classes_of(solver, state.packed[quiet], state.flips()[quiet])] = 0
+            tables.append(table[shots])
         return tables
 
 
-def _true_weights(known: State, solver: ClassSolver, shots: NDArray[np.intp]) -> Costs:
+def _true_weights(state: State, solver: ClassSolver, shots: NDArray[np.intp]) -> Costs:
     """Return `class_weights`, unscaled. A shot's correction can be lighter than what strips found."""
-    table = np.zeros((len(known.packed), len(solver.class_flips)))
-    table[shots] = class_weights(known, solver, shots)
+    table = np.zeros((len(state.packed), len(solver.class_flips)))
+    table[shots] = class_weights(state, solver, shots)
     if not isinstance(solver, ExactSolver):
-        own = classes_of(solver, known.packed[shots], known.flips()[shots])
-        table[shots, own] = np.minimum(table[shots, own], known.weight[shots])
-    return known.weight_range.unscaled(table)[shots]
+        own = classes_of(solver, state.packed[shots], state.flips()[shots])
+        table[shots, own] = np.minimum(table[shots, own], state.weight[shots])
+    return state.weight_range.unscaled(table)[shots]

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from colour_ptas.methods.dp.plan import TooWide
-from colour_ptas.runtime import portable_math
+from colour_ptas.runtime.portable_math import add_surprisals
 
 MAX_CLASS_OBSERVABLES = 12
 
@@ -53,7 +53,7 @@ class JointClasses:
 
     def surprisals(self, tables: Sequence[Costs]) -> Costs:
         """Return -ln of each joint class's chance, given that of each component's classes."""
-        return self._running_totals(tables, _either)[-1]
+        return self._running_totals(tables, add_surprisals)[-1]
 
     def least_weights(self, tables: Sequence[Costs]) -> Costs:
         return self._running_totals(tables, np.minimum)[-1]
@@ -79,9 +79,3 @@ class JointClasses:
                 total[:, places] = add(total[:, places], totals[-1] + costs[:, None])
             totals.append(total)
         return totals
-
-
-def _either(first: Costs, second: Costs) -> Costs:
-    """Return -ln(exp(-first) + exp(-second))."""
-    low, high = np.minimum(first, second), np.maximum(first, second)
-    return low - portable_math.log1p(portable_math.exp(np.nan_to_num(low) - high))

@@ -35,16 +35,16 @@ class Rung(abc.ABC):
     looks_for_ties = False
 
     @abc.abstractmethod
-    def run(self, known: State, shots: NDArray[np.intp]) -> None:
+    def run(self, state: State, shots: NDArray[np.intp]) -> None:
         """Work on some shots. A `RefusedShot` is numbered among those."""
 
     @abc.abstractmethod
     def describe(self) -> str:
         """Say in a phrase what the rung does."""
 
-    def compile(self, known: State) -> None:
+    def compile(self, state: State) -> None:
         """Build and compile whatever a later shot could need, given one shot with no defect."""
-        self.run(known, np.arange(1))
+        self.run(state, np.arange(1))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -84,30 +84,30 @@ class Ladder:
     summary: Sequence[str] = ()
 
     def start(self, packed: NDArray[np.uint8], weights: ShotWeights, log_odds: ShotWeights = None) -> State:
-        known = State(
+        state = State(
             self.structure, packed, weights, self.epsilon, flips_only=self.flips_only, log_odds=log_odds
         )
         if self._has_ties_to_break(weights):
-            known.may_tie[known.with_defects] = True
-        return known
+            state.may_tie[state.with_defects] = True
+        return state
 
     def climb(self, packed: NDArray[np.uint8], weights: ShotWeights, log_odds: ShotWeights = None) -> State:
         """Run the finders and the surveys. Shots are those of the component before it was restored."""
         if restoration := self.structure.restoration:
             packed = restoration.syndromes(packed)
             weights, log_odds = restoration.weights(weights), restoration.weights(log_odds)
-        known = self.start(packed, weights, log_odds)
+        state = self.start(packed, weights, log_odds)
         if self.finders:
-            _take_rungs(self.finders, known, known.with_defects)
+            _take_rungs(self.finders, state, state.with_defects)
             # A finder chooses an error that a shot's weights rule out only if nothing else explains the shot.
-            UnexplainedShot.raise_first(np.isinf(known.weight) & ~known.settled)
+            UnexplainedShot.raise_first(np.isinf(state.weight) & ~state.settled)
         for rung in self.surveys:
-            _run(rung, known, np.arange(len(packed)))
-        return known
+            _run(rung, state, np.arange(len(packed)))
+        return state
 
-    def prove(self, known: State, shots: NDArray[np.intp], *, thoroughly: bool) -> None:
+    def prove(self, state: State, shots: NDArray[np.intp], *, thoroughly: bool) -> None:
         """Raise the bounds of some shots that have climbed."""
-        _take_rungs(self._provers(thoroughly), known, known.needing_proof(shots[~known.is_unprovable[shots]]))
+        _take_rungs(self._provers(thoroughly), state, state.needing_proof(shots[~state.is_unprovable[shots]]))
 
     def compile(self, *, thoroughly: bool, reweighted: bool = False) -> None:
         """Build and compile now whatever a later shot could need, with weights of its own or not."""
@@ -115,10 +115,10 @@ class Ladder:
         weights = model.weights[None] if reweighted else None
         nothing = pack(np.zeros((1, model.num_detectors), dtype=bool))
         for rung in [*self.finders, *self.surveys, *self._provers(thoroughly)]:
-            known = self.start(nothing, weights)
-            known.may_tie[0] = self._has_ties_to_break(weights)
+            state = self.start(nothing, weights)
+            state.may_tie[0] = self._has_ties_to_break(weights)
             if rung.takes_shot_weights or not reweighted:
-                rung.compile(known)
+                rung.compile(state)
         if self.finders or not self.flips_only:
             total_flips(no_errors := np.zeros((1, model.num_mechanisms), dtype=bool), model.flips)
             total_weights(no_errors, model.weights)
@@ -141,19 +141,19 @@ class Ladder:
         return [*self.cheap_provers, *self.dear_provers] if thoroughly else self.cheap_provers
 
 
-def _take_rungs(rungs: Sequence[Rung], known: State, unproved: NDArray[np.intp]) -> None:
+def _take_rungs(rungs: Sequence[Rung], state: State, unproved: NDArray[np.intp]) -> None:
     for rung in rungs:
         shots = unproved
-        if rung.looks_for_ties and known.may_tie.any():
-            is_taken = known.may_tie.copy()
+        if rung.looks_for_ties and state.may_tie.any():
+            is_taken = state.may_tie.copy()
             is_taken[unproved] = True
             shots = np.flatnonzero(is_taken)
         if len(shots):
-            _run(rung, known, shots)
-            unproved = known.needing_proof(unproved)
+            _run(rung, state, shots)
+            unproved = state.needing_proof(unproved)
 
 
-def _run(rung: Rung, known: State, shots: NDArray[np.intp]) -> None:
-    if known.shot_weights is None or rung.takes_shot_weights:
+def _run(rung: Rung, state: State, shots: NDArray[np.intp]) -> None:
+    if state.shot_weights is None or rung.takes_shot_weights:
         with renumbered(shots):
-            rung.run(known, shots)
+            rung.run(state, shots)

@@ -1,7 +1,7 @@
-"""The top of a strict ladder: each shot's gap closed for certain.
+"""The last rung of a strict ladder, which proves every shot that is left, however long that takes.
 
-If holding a column on (or off) would by itself lift the bound high enough, only the other value needs to
-be searched. What is left free is often narrow enough for the exact DP, and otherwise goes to HiGHS.
+If forcing an error on (or off) would by itself raise the bound enough to prove the shot, only its other value
+needs to be searched. The errors that stay free often fit the exact DP, and otherwise go to HiGHS.
 """
 
 import math
@@ -26,34 +26,34 @@ _HIGHS_TOLERANCE = 1e-6
 class LastResort(Rung):
     """Windows bound each column's two values. A cheap cover is often enough, and the largest comes last."""
 
-    def run(self, known: State, shots: NDArray[np.intp]) -> None:
+    def run(self, state: State, shots: NDArray[np.intp]) -> None:
         conditional: dict[int, NDArray[np.float64]] = {}  # every cover's conditional bounds hold at once
-        shots = shots[np.isfinite(known.weight[shots])]  # the finders have shown the others to be impossible
+        shots = shots[np.isfinite(state.weight[shots])]  # the finders have shown the others to be impossible
         for radius, limits in schedule.LAST_RESORT.items():
-            if not len(shots := shots[known.unproved(shots)]):
+            if not len(shots := shots[state.unproved(shots)]):
                 return
-            cover = known.structure.covers.largest(radius, schedule.MAX_WINDOW_ADDITIONS)
-            ascent = DualAscent(cover, known.chosen[shots], known.scale.for_shots(shots).steps)
-            known.raise_to_steps(
+            cover = state.structure.covers.largest(radius, schedule.MAX_WINDOW_ADDITIONS)
+            ascent = DualAscent(cover, state.chosen[shots], state.scale.for_shots(shots).steps)
+            state.raise_to_steps(
                 shots, ascent.advance(schedule.COOLING.schedule(schedule.BOUNDING_ROUNDS, cover.radius))
             )
-            rows = np.flatnonzero(known.unproved(shots))
-            search_by_ratios(cover, known, shots[rows], known.chosen[shots[rows]], ascent.log_ratios(rows))
+            rows = np.flatnonzero(state.unproved(shots))
+            search_by_ratios(cover, state, shots[rows], state.chosen[shots[rows]], ascent.log_ratios(rows))
             for one, in_steps in zip(shots[:, None], ascent.conditional_bounds(), strict=True):
-                if known.unproved(one)[0]:
+                if state.unproved(one)[0]:
                     bounds = np.maximum(
-                        known.scale.for_shots(one).round_up(in_steps), conditional.get(one[0], 0)
+                        state.scale.for_shots(one).round_up(in_steps), conditional.get(one[0], 0)
                     )
                     conditional[one[0]] = bounds
-                    close_gap(known, one, bounds, limits, at_any_cost=radius == max(schedule.LAST_RESORT))
+                    close_gap(state, one, bounds, limits, at_any_cost=radius == max(schedule.LAST_RESORT))
 
-    def compile(self, known: State) -> None:
+    def compile(self, state: State) -> None:
         for radius in schedule.LAST_RESORT:
-            cover = known.structure.covers.largest(radius, schedule.MAX_WINDOW_ADDITIONS)
-        next(DualAscent(cover, known.chosen, known.scale.steps).conditional_bounds())
-        few = known.model.checks[:, :8]
+            cover = state.structure.covers.largest(radius, schedule.MAX_WINDOW_ADDITIONS)
+        next(DualAscent(cover, state.chosen, state.scale.steps).conditional_bounds())
+        few = state.model.checks[:, :8]
         solve_sliced(
-            few, known.syndromes(np.arange(1))[0], np.ones(few.shape[1]), *schedule.LAST_RESORT[radius]
+            few, state.syndromes(np.arange(1))[0], np.ones(few.shape[1]), *schedule.LAST_RESORT[radius]
         )
 
     def describe(self) -> str:
@@ -61,7 +61,7 @@ class LastResort(Rung):
 
 
 def close_gap(
-    known: State,
+    state: State,
     shot: NDArray[np.intp],
     conditional_bounds: NDArray[np.float64],
     limits: PlanLimits,
@@ -69,14 +69,14 @@ def close_gap(
     at_any_cost: bool,
 ) -> None:
     """Prove one shot, given its bounds with each column off and on. If that is costly, perhaps do nothing."""
-    checks = known.model.checks
-    weights, needed = known.weights_of(shot)[0], float(known.needed_bound(shot)[0])
+    checks = state.model.checks
+    weights, needed = state.weights_of(shot)[0], float(state.needed_bound(shot)[0])
     if_off, if_on = conditional_bounds[0], np.where(np.isinf(weights), np.inf, conditional_bounds[1])
     off = if_on >= needed
     on = ~off & (if_off >= needed)
     free = ~(on | off)
     bound = min(if_on[off].min(initial=np.inf), if_off[on].min(initial=np.inf))
-    rest = known.syndromes(shot) ^ parities(checks, on[None])
+    rest = state.syndromes(shot) ^ parities(checks, on[None])
     found: NDArray[np.bool_] | None = None
     by_highs = False
     if not rest.any():
@@ -93,9 +93,9 @@ def close_gap(
             bound = min(bound, needed) if found is None else bound
     if found is not None:
         on[free] = found
-        known.offer(shot, on[None])
+        state.offer(shot, on[None])
         bound = min(bound, math.fsum(weights[on]))
     if by_highs:
-        check_bounds(np.array([bound]), known.weight[shot], _HIGHS_TOLERANCE)
-        bound = min(bound, known.weight[shot[0]])
-    known.raise_to(shot, np.array([bound]))
+        check_bounds(np.array([bound]), state.weight[shot], _HIGHS_TOLERANCE)
+        bound = min(bound, state.weight[shot[0]])
+    state.raise_to(shot, np.array([bound]))

@@ -18,7 +18,7 @@ from colour_ptas.ladder.options import Options
 from colour_ptas.ladder.state import ClassSolver, State
 from colour_ptas.ladder.structure import Structure
 from colour_ptas.methods.dp.plan import TooWide
-from colour_ptas.methods.search.quiet import MAX_OBSERVABLES
+from colour_ptas.methods.search.quiet import FEW_OBSERVABLES
 from colour_ptas.methods.strips.planar import NotPlanar
 from colour_ptas.model import Model
 from colour_ptas.model.components import Component, split_model
@@ -27,7 +27,7 @@ from colour_ptas.model.error_lines import ErrorLines
 from colour_ptas.model.shots import ShotWeights, pack
 from colour_ptas.rewriting.conditioning import Conditioning
 from colour_ptas.rewriting.heralds import find_heralded_qubits
-from colour_ptas.rewriting.rewritten import Reading, Shots, likely_observables
+from colour_ptas.rewriting.rewritten import RewrittenModel, Shots, likely_observables
 
 
 class Pipeline:
@@ -39,13 +39,15 @@ class Pipeline:
         unforced: The pipeline in which any forced observables are still detectors.
     """
 
-    def __init__(self, reading: Reading, options: Options, unforced: "Pipeline | None" = None) -> None:
-        self.reading, self.model, self._options = reading, reading.written, options
+    def __init__(
+        self, rewritten: RewrittenModel, options: Options, unforced: "Pipeline | None" = None
+    ) -> None:
+        self.rewritten, self.model, self._options = rewritten, rewritten.written, options
         self.unforced = unforced
-        self.weights_per_shot = reading.plain.num_mechanisms if reading.conditioning else 0
+        self.weights_per_shot = rewritten.plain.num_mechanisms if rewritten.conditioning else 0
         self._components: list[Component] = []
         self._places: list[range] = []  # Each range is a group of components that share observables.
-        for components in split_model(reading.plain):
+        for components in split_model(rewritten.plain):
             self._places.append(range(len(self._components), len(self._components) + len(components)))
             self._components += components
         self.structures = [Structure(component.model) for component in self._components]
@@ -68,25 +70,25 @@ class Pipeline:
 
     def cells_per_shot(self, question: Question) -> int:
         """Return the bytes that a shot needs for a dense correction, or for the weights that heralds give."""
-        is_listed = Question.CORRECTION not in question and not self.reading.hides_observables
+        is_listed = Question.CORRECTION not in question and not self.rewritten.hides_observables
         if is_listed and all(each[question].keeps_lists for each in self._ladders):
             return 8 * self.weights_per_shot
         return max(len(self.model.default_lines), 8 * self.weights_per_shot)
 
     def ask(self, question: Question, packed: NDArray[np.uint8], weights: ShotWeights) -> Answers:
         """``weights`` has a row for each shot, or is None for the model's own."""
-        if self.reading.hides_observables:
+        if self.rewritten.hides_observables:
             question = Question.CORRECTION
         (by_likelihood, by_weight), climbed = self.prepare(question)._groups[question], []
         asks_likelihoods = Question.LIKELIHOODS in question or bool(self._options.maximum_likelihood)
         exact = Question.EXACT in question or (asks_likelihoods and not self._options.approximate)
-        shots = self.reading.shots(packed, weights, exact=exact)
+        shots = self.rewritten.shots(packed, weights, exact=exact)
         for component, ladders in zip(self._components, self._ladders, strict=True):
-            own = component.own_bits(shots.packed, self.reading.plain.num_detectors)
+            own = component.own_bits(shots.packed, self.rewritten.plain.num_detectors)
             ladder = ladders[question]
-            known = ladder.climb(own, *map(component.own_weights, (shots.weights, shots.log_odds)))
-            climbed.append(Climbed(component, ladder, known))
-        states = [each.known for each in climbed]
+            state = ladder.climb(own, *map(component.own_weights, (shots.weights, shots.log_odds)))
+            climbed.append(Climbed(component, ladder, state))
+        states = [each.state for each in climbed]
         gaps = _gaps(states, by_weight, shots) if Question.GAP in question else np.empty(0)
         for group in by_weight if question & (Question.FLIPS | Question.CORRECTION) else []:
             if all(judges := [climbed[place].ladder.tie_judge for place in group.places]):
@@ -94,7 +96,7 @@ class Pipeline:
         groups = [GroupState(group, states, shots.forced) for group in by_likelihood]
         for each in groups:
             each.choose_likeliest()
-        return Answers(self.reading, shots, self._options.epsilon, weights, climbed, groups, gaps)
+        return Answers(self.rewritten, shots, self._options.epsilon, weights, climbed, groups, gaps)
 
     def compile(self, question: Question) -> None:
         for ladders in self._ladders:
@@ -121,13 +123,13 @@ class Pipeline:
         # Strict proofs, portals and exact likelihoods keep their guarantees only on the model as written.
         if options.strict or not (options.seeks_proofs or options.approximate):
             return self
-        for is_forced in likely_observables(self.reading.plain):
+        for is_forced in likely_observables(self.rewritten.plain):
             if not any(isinstance(each.strips, NotPlanar) for each in self._large_structures()):
                 break
-            reading = self.reading.with_forced(is_forced)
-            if reading.hides_observables and options.approximate:
+            rewritten = self.rewritten.with_forced(is_forced)
+            if rewritten.hides_observables and options.approximate:
                 break
-            if (forced := Pipeline(reading, options, self))._can_force():
+            if (forced := Pipeline(rewritten, options, self))._can_force():
                 return forced
         return self
 
@@ -147,10 +149,10 @@ class Pipeline:
         return np.unique(np.concatenate([self._components[place].observables for place in places]))
 
     def _has_few_observables(self, places: range) -> bool:
-        return len(self._observables(places)) <= MAX_OBSERVABLES
+        return len(self._observables(places)) <= FEW_OBSERVABLES
 
     def _is_forced(self, places: range) -> bool:
-        return bool((self._observables(places) >= self.reading.num_free_observables).any())
+        return bool((self._observables(places) >= self.rewritten.num_free_observables).any())
 
     def _grouped(self, groups: Iterable[range], solvers: list[ClassSolver | None]) -> list[Group]:
         """Leave out the groups in which some component has no solver."""
@@ -158,7 +160,7 @@ class Pipeline:
         for places in groups:
             members = {place: (self._components[place], own) for place in places if (own := solvers[place])}
             if len(members) == len(places):
-                found.append(Group(members, self.reading.num_free_observables))
+                found.append(Group(members, self.rewritten.num_free_observables))
         return found
 
 
@@ -184,12 +186,12 @@ class Pipelines:
             pipeline = self._for_any_weights
         else:
             pipeline = self._with_dominated if Question.LIKELIHOODS in question else self.main
-        if Question.GAP in question and pipeline.unforced and pipeline.reading.hides_observables:
+        if Question.GAP in question and pipeline.unforced and pipeline.rewritten.hides_observables:
             pipeline = pipeline.unforced
         return pipeline.prepare(question)
 
     def _pipeline(self, model: Model, conditioning: Conditioning | None = None) -> Pipeline:
-        return Pipeline(Reading(model, conditioning), self._options).with_forced_observables()
+        return Pipeline(RewrittenModel(model, conditioning), self._options).with_forced_observables()
 
     @functools.cached_property
     def _with_dominated(self) -> Pipeline:
@@ -205,7 +207,7 @@ class Pipelines:
         if np.isinf(self._lines.log_odds).any():
             uncertain = dataclasses.replace(self._lines, log_odds=np.ones(len(self._lines.log_odds)))
             model = Model.from_lines(uncertain).without_idle_detectors()
-        elif not self.main.reading.conditioning:
+        elif not self.main.rewritten.conditioning:
             return self._with_dominated
         return self._given_heralds(model, any_weights=True) or self._pipeline(model)
 
@@ -219,7 +221,7 @@ class Pipelines:
             pipeline = self._pipeline(model, conditioning)
             return None if options.seeks_proofs and all(map(_has_small_dp, pipeline.structures)) else pipeline
         # Only strips take disjoint Paulis, and they prove nothing.
-        written = Pipeline(Reading(model), options).structures
+        written = Pipeline(RewrittenModel(model), options).structures
         if options.strict or not any(isinstance(structure.dp, TooWide) for structure in written):
             return None
         pipeline = self._pipeline(model, conditioning)

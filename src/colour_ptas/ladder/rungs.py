@@ -1,4 +1,4 @@
-"""The rungs that each wrap one engine. Those of classes and of windows have files of their own."""
+"""The rungs that each run one method. Those that compare classes or use windows have files of their own."""
 
 import functools
 from collections.abc import Callable
@@ -27,34 +27,34 @@ class ExactDp(Rung):
     def __init__(self, solver: ExactSolver, *, tabulates: bool = False) -> None:
         self._solver, self._tabulates = solver, tabulates
 
-    def run(self, known: State, shots: NDArray[np.intp]) -> None:
-        packed, weights = known.packed.take(shots, axis=0), known.own_weights(shots)
-        may_tie = known.may_tie[shots]
-        wants_flips = known.flips_only and known.structure.has_few_observables
+    def run(self, state: State, shots: NDArray[np.intp]) -> None:
+        packed, weights = state.packed.take(shots, axis=0), state.own_weights(shots)
+        may_tie = state.may_tie[shots]
+        wants_flips = state.flips_only and state.structure.has_few_observables
         # Ties need that table too, and with whole units it costs no more.
         if wants_flips and (self._tabulates or (weights is None and self._solver.unit and may_tie.any())):
-            totals = class_weights(known, self._solver, shots)
-            known.settle(shots, flips_of(self._solver, packed, totals.argmin(axis=1)))
+            totals = class_weights(state, self._solver, shots)
+            state.settle(shots, flips_of(self._solver, packed, totals.argmin(axis=1)))
             is_tied = has_tie(totals)
         elif wants_flips:
             flips, is_tied = self._solver.predict(packed, weights)
-            known.settle(shots, flips)
+            state.settle(shots, flips)
         else:
             chosen, is_tied = self._solver.lightest(packed, weights)
-            known.take(shots, chosen)
-            known.bound[shots] = known.weight[shots]
-        known.may_tie[shots] = may_tie & is_tied
+            state.take(shots, chosen)
+            state.bound[shots] = state.weight[shots]
+        state.may_tie[shots] = may_tie & is_tied
 
-    def compile(self, known: State) -> None:
-        super().compile(known)
-        self._solver.compile(corrections=not known.flips_only)
+    def compile(self, state: State) -> None:
+        super().compile(state)
+        self._solver.compile(corrections=not state.flips_only)
 
     def describe(self) -> str:
         return "the exact DP"
 
 
 class Quiet(Rung):
-    """A search of so many steps for each shot, for a correction lighter than half of ``distance()``."""
+    """Settle the *quiet* shots: those with a correction lighter than half of ``distance()``."""
 
     takes_shot_weights = False
 
@@ -65,20 +65,20 @@ class Quiet(Rung):
     def _search(self) -> QuietSearch:
         return QuietSearch(self._model.checks, self._model.flips, self._model.weights, self._distance())
 
-    def run(self, known: State, shots: NDArray[np.intp]) -> None:
-        if known.flips_only:
-            self._settle(known, shots, self._steps)
+    def run(self, state: State, shots: NDArray[np.intp]) -> None:
+        if state.flips_only:
+            self._settle(state, shots, self._steps)
             return
         # Later finders can only lighten these corrections, which keeps them in the same class.
         found = np.zeros((len(shots), self._model.num_mechanisms), dtype=bool)
-        is_quiet, flips = self._search.settle(known.packed[shots], self._steps, found)
-        known.settle(shots[is_quiet], flips[is_quiet])
-        known.offer(shots[is_quiet], found[is_quiet])
+        is_quiet, flips = self._search.settle(state.packed[shots], self._steps, found)
+        state.settle(shots[is_quiet], flips[is_quiet])
+        state.offer(shots[is_quiet], found[is_quiet])
 
-    def _settle(self, known: State, shots: NDArray[np.intp], steps: int) -> NDArray[np.intp]:
-        packed, weights = known.packed.take(shots, axis=0), known.own_weights(shots)
+    def _settle(self, state: State, shots: NDArray[np.intp], steps: int) -> NDArray[np.intp]:
+        packed, weights = state.packed.take(shots, axis=0), state.own_weights(shots)
         is_quiet, flips = self._search.settle(packed, steps, weights=weights)
-        known.settle(shots[is_quiet], flips.compress(is_quiet, axis=0))
+        state.settle(shots[is_quiet], flips.compress(is_quiet, axis=0))
         return shots[~is_quiet]
 
     def describe(self) -> str:
@@ -90,13 +90,13 @@ class QuietBeforeDp(Quiet):
 
     takes_shot_weights = True
 
-    def run(self, known: State, shots: NDArray[np.intp]) -> None:
-        if known.flips_only:
+    def run(self, state: State, shots: NDArray[np.intp]) -> None:
+        if state.flips_only:
             short = min(self._steps, max(schedule.SHORT_QUIET_STEPS, self._steps // schedule.FEW_SHOTS))
-            left = self._settle(known, shots, short)
+            left = self._settle(state, shots, short)
             # The DP costs as much for one shot as for a vector, so a long search must be able to leave none.
             if 0 < len(left) <= schedule.FEW_SHOTS and short < self._steps:
-                self._settle(known, left, self._steps)
+                self._settle(state, left, self._steps)
 
 
 class Packing(Rung):
@@ -104,14 +104,14 @@ class Packing(Rung):
 
     takes_shot_weights = False
 
-    def run(self, known: State, shots: NDArray[np.intp]) -> None:
-        densities = known.densities(shots)
-        crowding = known.model.num_detectors * densities * densities * densities
+    def run(self, state: State, shots: NDArray[np.intp]) -> None:
+        densities = state.densities(shots)
+        crowding = state.model.num_detectors * densities * densities * densities
         shots = shots[crowding <= schedule.MAX_CROWDING_FOR_PACKING]
-        graph, (steps, _, per_unit) = known.structure.graph, known.scale
-        bounds, is_solved, chosen = solve_by_packing(graph, steps[0], per_unit[0], known.packed[shots])
-        known.raise_to_steps(shots, bounds)
-        known.offer(shots[is_solved], chosen)
+        graph, (steps, _, per_unit) = state.structure.graph, state.scale
+        bounds, is_solved, chosen = solve_by_packing(graph, steps[0], per_unit[0], state.packed[shots])
+        state.raise_to_steps(shots, bounds)
+        state.offer(shots[is_solved], chosen)
 
     def describe(self) -> str:
         return "a packing bound on sparse shots, and a search for a correction that meets it"
@@ -125,9 +125,9 @@ class NoCloseRival(Rung):
     def __init__(self, solver: StripSolver) -> None:
         self._solver = solver
 
-    def run(self, known: State, shots: NDArray[np.intp]) -> None:
-        if len(shots := shots[known.may_tie[shots] & ~known.unproved(shots)]):
-            known.may_tie[shots] = self._solver.has_close_rival(known.chosen[shots], known.own_weights(shots))
+    def run(self, state: State, shots: NDArray[np.intp]) -> None:
+        if len(shots := shots[state.may_tie[shots] & ~state.unproved(shots)]):
+            state.may_tie[shots] = self._solver.has_close_rival(state.chosen[shots], state.own_weights(shots))
 
     def describe(self) -> str:
         return "a search for a rival class, on proved shots"
@@ -141,15 +141,15 @@ class ColdStrips(Rung):
     def __init__(self, solver: StripSolver, distance: float) -> None:
         self._solver, self._distance = solver, distance
 
-    def run(self, known: State, shots: NDArray[np.intp]) -> None:
-        totals = class_weights(known, self._solver, shots)
-        known.offer(shots, class_corrections(known, self._solver, shots, totals.argmin(axis=1)))
-        known.may_tie[shots] &= has_tie(totals)
-        known.is_past_strips |= self._solver.is_past_its_range(known.own_weights(shots[:1]))
-        if known.shot_weights is None and self._solver.tells_classes_apart:
+    def run(self, state: State, shots: NDArray[np.intp]) -> None:
+        totals = class_weights(state, self._solver, shots)
+        state.offer(shots, class_corrections(state, self._solver, shots, totals.argmin(axis=1)))
+        state.may_tie[shots] &= has_tie(totals)
+        state.is_past_strips |= self._solver.is_past_its_range(state.own_weights(shots[:1]))
+        if state.shot_weights is None and self._solver.tells_classes_apart:
             # Corrections in different classes add up to a logical, so the two lightest bound every class.
             runner_up = np.sort(totals, axis=1)[:, 1:].min(axis=1, initial=np.inf)
-            known.raise_to(shots, self._distance * (1 - 2.0**-50) - runner_up)
+            state.raise_to(shots, self._distance * (1 - 2.0**-50) - runner_up)
 
     def describe(self) -> str:
         return "cold strips, in each logical class"
@@ -159,16 +159,16 @@ class BothSectors(Rung):
     def __init__(self, sectors: SectorsInTurn, *, with_bound: bool) -> None:
         self._sectors, self._with_bound = sectors, with_bound
 
-    def run(self, known: State, shots: NDArray[np.intp]) -> None:
-        if self._with_bound and known.shot_weights is None:
-            chosen, bounds = self._sectors.solve(known.syndromes(shots))
-            known.raise_to(shots, bounds)
+    def run(self, state: State, shots: NDArray[np.intp]) -> None:
+        if self._with_bound and state.shot_weights is None:
+            chosen, bounds = self._sectors.solve(state.syndromes(shots))
+            state.raise_to(shots, bounds)
         else:
-            chosen = self._sectors.correct(known.syndromes(shots), known.own_weights(shots))
-        known.offer(shots, chosen)
+            chosen = self._sectors.correct(state.syndromes(shots), state.own_weights(shots))
+        state.offer(shots, chosen)
 
-    def compile(self, known: State) -> None:
-        super().compile(known)
+    def compile(self, state: State) -> None:
+        super().compile(state)
         self._sectors.compile()
 
     def describe(self) -> str:
@@ -182,11 +182,11 @@ class BeliefEnsemble(Rung):
     def __init__(self, *, in_doubt: bool = False) -> None:
         self._in_doubt = in_doubt
 
-    def run(self, known: State, shots: NDArray[np.intp]) -> None:
-        ensemble, weights = known.structure.ensemble, known.own_weights(shots)
-        found = ensemble.correct(known.packed[shots], weights, in_doubt=self._in_doubt)
-        known.offer_lists(shots, found if known.flips_only else ensemble.lighten(weights, found))
-        known.may_tie[shots] = False
+    def run(self, state: State, shots: NDArray[np.intp]) -> None:
+        ensemble, weights = state.structure.ensemble, state.own_weights(shots)
+        found = ensemble.correct(state.packed[shots], weights, in_doubt=self._in_doubt)
+        state.offer_lists(shots, found if state.flips_only else ensemble.lighten(weights, found))
+        state.may_tie[shots] = False
 
     def describe(self) -> str:
         return "an ensemble of belief propagation"
@@ -197,10 +197,10 @@ class Votes(Rung):
 
     takes_shot_weights, looks_for_ties = False, True
 
-    def run(self, known: State, shots: NDArray[np.intp]) -> None:
-        if len(shots := shots[known.may_tie[shots]]):
-            known.offer_lists(shots, known.structure.ensemble.correct(known.packed[shots], None))
-            known.may_tie[shots] = False
+    def run(self, state: State, shots: NDArray[np.intp]) -> None:
+        if len(shots := shots[state.may_tie[shots]]):
+            state.offer_lists(shots, state.structure.ensemble.correct(state.packed[shots], None))
+            state.may_tie[shots] = False
 
     def describe(self) -> str:
         return "ties between classes, broken by the ensemble's votes"
@@ -209,10 +209,10 @@ class Votes(Rung):
 class EnsembleIfRuledOut(BeliefEnsemble):
     """The ensemble, only for corrections that hold an error which the shot's own weights rule out."""
 
-    def run(self, known: State, shots: NDArray[np.intp]) -> None:
-        if len(rows := np.flatnonzero(np.isinf(known.weight[shots]))):
+    def run(self, state: State, shots: NDArray[np.intp]) -> None:
+        if len(rows := np.flatnonzero(np.isinf(state.weight[shots]))):
             with renumbered(rows):
-                super().run(known, shots[rows])
+                super().run(state, shots[rows])
 
     def describe(self) -> str:
         return f"{super().describe()}, if a correction holds an impossible error"
@@ -221,8 +221,8 @@ class EnsembleIfRuledOut(BeliefEnsemble):
 class MatchingBound(Rung):
     takes_shot_weights = False
 
-    def run(self, known: State, shots: NDArray[np.intp]) -> None:
-        known.raise_to(shots, known.structure.matching_bounds.lower_bounds(known.syndromes(shots)))
+    def run(self, state: State, shots: NDArray[np.intp]) -> None:
+        state.raise_to(shots, state.structure.matching_bounds.lower_bounds(state.syndromes(shots)))
 
     def describe(self) -> str:
         return "the matching bound, which sees strings longer than a window"
@@ -232,8 +232,8 @@ class Portals(Rung):
     def __init__(self, scheme: SchemeSolver) -> None:
         self._scheme = scheme
 
-    def run(self, known: State, shots: NDArray[np.intp]) -> None:
-        known.take(shots, self._scheme.corrections(known.syndromes(shots)))
+    def run(self, state: State, shots: NDArray[np.intp]) -> None:
+        state.take(shots, self._scheme.corrections(state.syndromes(shots)))
 
     def describe(self) -> str:
         return "the lightest error set that respects the portals"
@@ -242,8 +242,8 @@ class Portals(Rung):
 class PortalBound(Portals):
     """It must be the first rung to follow `Portals`, since the paper's factor holds for that correction."""
 
-    def run(self, known: State, shots: NDArray[np.intp]) -> None:
-        known.raise_to(shots, self._scheme.lower_bounds(known.syndromes(shots), known.chosen[shots]))
+    def run(self, state: State, shots: NDArray[np.intp]) -> None:
+        state.raise_to(shots, self._scheme.lower_bounds(state.syndromes(shots), state.chosen[shots]))
 
     def describe(self) -> str:
         return "the scheme's own factor, and the matching bound"

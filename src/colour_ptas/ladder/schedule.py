@@ -1,7 +1,8 @@
-"""How much effort each rung gets. Effort is counted in rounds and additions, never seconds.
+"""How much effort each rung gets. It is counted in rounds and additions, so no answer depends on a clock.
 
-Windows were tuned on the 6.6.6 triangle, and the ensemble on superdense circuits. Strips keep their own
-settings, in `strips.likelihoods` and `strips.corrections`.
+An *addition* is the exact DP's unit of work. A shot's *density* is the share of its detectors that fired.
+The numbers for windows were tuned on the 6.6.6 triangle, and those for the ensemble on superdense circuits.
+Strips keep their own settings, in `strips.contest` and `strips.corrections`.
 """
 
 from typing import NamedTuple
@@ -19,7 +20,7 @@ class WindowSize(NamedTuple):
 
 
 class WindowSizes(NamedTuple):
-    """The sizes that are worth running just to avoid a warning, and those that follow them."""
+    """``cheap`` sizes run in every call. ``dear`` ones run only if the caller asked for lower bounds."""
 
     cheap: tuple[WindowSize, ...]
     dear: tuple[WindowSize, ...] = ()
@@ -38,46 +39,49 @@ MIN_MECHANISMS_TO_RESTORE = 128
 # A smaller DP takes heralds as detectors in less time than it takes to write each shot's weights.
 MIN_ADDITIONS_FOR_HERALD_WEIGHTS = 2**20
 
-# Where the DP needs fewer additions than this, it is about as quick as reading a shot.
+# A smaller DP is about as quick as reading a shot, so the search for quiet shots would not pay.
 MIN_ADDITIONS_FOR_QUIET_SEARCH = 2**13
 # One step of the quiet search takes about as long as this many of the DP's additions on one lane.
 ADDITIONS_PER_QUIET_STEP = 40
+# Before the DP, the search first gets few steps. It gets the rest only if at most so few shots are left.
 SHORT_QUIET_STEPS, FEW_SHOTS = 1000, 8
-# Before any rung but the DP and its windows, the quiet search gets this many steps for each detector.
+# Where the next rung is not the DP or its windows, the search gets this many steps for each detector.
 QUIET_STEPS_PER_DETECTOR = 3
-# A likeliest class is taken from the quiet search if the correction weighs under a third of the distance.
+# The lighter class is not always the likelier. So for likelihoods a shot is quiet only below this share of
+# the usual limit, which is half the distance.
 QUIET_SHARE_FOR_LIKELIHOODS = 2 / 3
 
-# Strips take about as long as this many of the DP's additions for each qubit, with 2 and with 4 values.
+# Strips take about as long as this many additions for each qubit: under bit flips, and with Y errors.
 STRIP_ADDITIONS_PER_QUBIT = {2: 1500, 4: 12_000}
-# The three views go before a DP of so many additions, and so does packing before a view's DP. A view has a DP
-# if that needs at most so many additions for each qubit.
+# A DP of at least the first size is slow enough to try the three views before it, or packing before a view's
+# DP. A view is solved by a DP if that needs at most the second number of additions for each qubit.
 MIN_ADDITIONS_FOR_VIEWS, MAX_VIEW_ADDITIONS_PER_QUBIT = 2**19, 2**13
 
-# Windows go before a DP of so many additions, and larger ones too past the second figure.
+# Small windows are tried before a DP of the first size, and larger windows too before one of the second.
 MIN_ADDITIONS_FOR_WINDOWS, MIN_ADDITIONS_FOR_LARGER_WINDOWS = 2**22, 2**26
 # Proving a minimum costs about as much as this many additions of the DP for each mechanism, and this many
 # more for each addition of the first windows.
 PROOF_ADDITIONS_PER_MECHANISM, PROOF_ADDITIONS_PER_ADDITION = 12_000, 40
-# Densities are the share of detectors that are defects. Denser shots go straight to the DP, or to strips.
+# Windows seldom prove a denser shot, so it goes straight to the DP, or to strips.
 MAX_DENSITY_BEFORE_DP, MAX_DENSITY_BEFORE_STRIPS = 0.33, 0.27
 # Clusters of three errors often defeat a packing bound. Their number grows as the detectors times the cube of
 # the density. Past this product, the bound meets the minimum of under a fifth of the shots.
 MAX_CROWDING_FOR_PACKING = 4
 
-# Every window of the first size runs so many rounds, or half as many in a shot up to this density.
+# At first every window of the smallest size runs for so many rounds, or half as many up to this density.
 FIRST_ROUNDS, LOW_DENSITY = 6, 0.15
 FIRST_COOLING = Cooling(hot=0.135, cold=0.01, long_step=0.31, short_step=0.19, momentum=0.79)
-# A size then runs as many epochs as its radius, each of this many rounds times its radius and overlap
-# together. Beside windows that stand still, a hot start would undo more than it gains.
+# After that, windows of radius r run up to r times, each time for this many rounds times r plus the overlap.
+# Only some windows run, so they start at a low temperature: a high one would spoil their agreement with the
+# windows that do not run.
 ROUNDS_PER_RADIUS = 5
 COOLING = Cooling(hot=0.04, cold=0.005, long_step=0.18, short_step=0.07, momentum=0.89)
-# A prover gives a shot up if this many times its last epoch's gain would not prove it.
+# A prover gives up on a shot if this many times its latest gain would still not prove it.
 PATIENCE = 4
 
 MAX_WINDOW_ADDITIONS = 2**23
-# The sizes, by the most that the first may cost in additions for each mechanism. With Y errors, windows past
-# radius 3 do not fit, and more overlap makes up for that.
+# A model gets the first entry whose smallest windows cost at most so many additions for each mechanism. The
+# second entry is for Y errors, where windows past radius 3 do not fit, and more overlap makes up for that.
 WINDOW_SIZES = {
     150: WindowSizes(
         cheap=(WindowSize(2), WindowSize(3), WindowSize(4)),
@@ -85,10 +89,11 @@ WINDOW_SIZES = {
     ),
     1000: WindowSizes(cheap=(WindowSize(2), WindowSize(2, overlap=1), WindowSize(3, overlap=1))),
 }
-# Past that, a bound comes from the largest windows up to this radius and these additions.
+# If neither entry fits, a bound comes from the largest windows up to this radius and these additions.
 SMALL_WINDOW_RADIUS, MAX_SMALL_WINDOW_ADDITIONS = 3, 2**15
 
-# The sectors apart give a bound if it loses at most this share of a mean shot's weight.
+# Solving the X and Z sectors separately gives a bound. It is used if it loses at most this share of a mean
+# shot's weight, as under strong bias.
 MAX_LOSS_APART = 0.02
 
 ENSEMBLE = Effort(
@@ -103,7 +108,7 @@ ENSEMBLE = Effort(
     segment_stride=1.5,
 )
 
-# Those small windows, and those of the last resort, run this many rounds.
+# The windows of `SmallWindows` and of the last resort run this many rounds.
 BOUNDING_ROUNDS = 72
 # The last resort tries the largest windows that fit up to each radius. A plan for one shot is used once, so
 # it earns little search.

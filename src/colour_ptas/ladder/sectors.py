@@ -140,10 +140,10 @@ class SectorsInTurn:
             if len(shots := np.flatnonzero(own.any(axis=1))):
                 lowered = np.tile(self._lowered_rare, (len(shots), 1)) if sector == _RARE else None
                 with renumbered(shots):
-                    known = self._ladders[sector].climb(pack(own[shots]), lowered)
-                self._ladders[sector].prove(known, known.with_defects, thoroughly=False)
-                apart[np.ix_(shots, singles)] = known.chosen
-                bounds[shots] += np.subtract(*known.weight_and_excess())
+                    state = self._ladders[sector].climb(pack(own[shots]), lowered)
+                self._ladders[sector].prove(state, state.with_defects, thoroughly=False)
+                apart[np.ix_(shots, singles)] = state.chosen
+                bounds[shots] += np.subtract(*state.weight_and_excess())
         return apart, bounds
 
     def _second_passes(

@@ -1,4 +1,4 @@
-"""All that is known of a batch of shots on one component. Rungs write it, and answers are read from it."""
+"""What is known so far of a batch of shots on one component. Rungs write it, and answers are read from it."""
 
 import functools
 
@@ -34,6 +34,31 @@ _MAX_LOG_ODDS = 1e300
 ClassSolver = ExactSolver | StripSolver
 
 
+class ClassTables:
+    """What one solver has found for each shot and class. Each solver numbers the classes in its own way.
+
+    A table is made when it is first read, and holds NaN until a shot's row is filled in.
+    """
+
+    def __init__(self, shots: int, classes: int, mechanisms: int) -> None:
+        self._shape, self._mechanisms = (shots, classes), mechanisms
+
+    @functools.cached_property
+    def weights(self) -> NDArray[np.float64]:
+        """The least weight found in each class."""
+        return np.full(self._shape, np.nan)
+
+    @functools.cached_property
+    def corrections(self) -> NDArray[np.bool_]:
+        """The corrections that have those weights. Only strips keep them, since the DP can walk back."""
+        return np.zeros((*self._shape, self._mechanisms), dtype=bool)
+
+    @functools.cached_property
+    def surprisals(self) -> NDArray[np.float64]:
+        """-ln of each class's likelihood."""
+        return np.full(self._shape, np.nan)
+
+
 class State:
     """Arrays have a row for each shot, and methods take the indices of some shots.
 
@@ -46,10 +71,6 @@ class State:
         may_tie: Whether another class may be as light as that of ``chosen``, and the tie is still to break.
         was_tied: Whether such a tie was found and broken.
         is_unprovable: Whether a class that the shot rules out is too light for any prover to succeed.
-        class_weights: The least weight found in each class, or NaN. The first rung that needs this table
-            makes it, with a column for each class of its solver.
-        class_corrections: With strips, the corrections that have those weights.
-        surprisals: Likewise, -ln of each class's likelihood.
         gap: How much heavier the best class with other flips is.
         is_past_strips: Whether strips have chosen a class under noise on which they are known to fall short.
         log_odds: The weights to use for likelihoods, in one row or one for each shot.
@@ -76,9 +97,7 @@ class State:
         self.settled, self.may_tie, self.was_tied, self.is_unprovable = np.zeros((4, len(packed)), dtype=bool)
         self._flips = np.zeros((len(packed), self.model.num_observables), dtype=bool)
         self._lists: ErrorLists | None = np.zeros((len(packed), 0), dtype=np.uint32)
-        self.class_weights: NDArray[np.float64] | None = None
-        self.class_corrections: NDArray[np.bool_] | None = None
-        self.surprisals: NDArray[np.float64] | None = None
+        self._tables: dict[ClassSolver, ClassTables] = {}
         self.gap, self.is_past_strips = np.empty(len(packed)), False
 
     @functools.cached_property
@@ -92,6 +111,13 @@ class State:
     @functools.cached_property
     def scale(self) -> Scale:
         return Scale.of(self.weight_range.scaled)
+
+    def tables_of(self, solver: ClassSolver) -> ClassTables:
+        if solver not in self._tables:
+            self._tables[solver] = ClassTables(
+                len(self.packed), len(solver.class_flips), self.model.num_mechanisms
+            )
+        return self._tables[solver]
 
     def syndromes(self, shots: NDArray[np.intp]) -> NDArray[np.bool_]:
         return unpack(self.packed[shots], self.model.num_detectors)
@@ -115,12 +141,11 @@ class State:
         self.chosen[shots], self._has_correction[shots] = corrections, True
         self.weight[shots] = total_weights(corrections, self.weights_of(shots))
 
-    def change_class(self, shots: NDArray[np.intp], corrections: NDArray[np.bool_]) -> None:
-        """Take corrections from the table of classes. They need proofs, even if settled or with no defect."""
-        self.take(shots, corrections)
+    def change_class(self, solver: ClassSolver, shots: NDArray[np.intp], classes: NDArray[np.intp]) -> None:
+        """Move shots to other classes. They then need proofs, even if they were settled or have no defect."""
+        self.take(shots, class_corrections(self, solver, shots, classes))
         self.settled[shots], self.with_defects = False, np.union1d(self.with_defects, shots)
-        assert self.class_weights is not None
-        self.is_unprovable[shots] = self.class_weights[shots].min(axis=1) < self.needed_bound(shots)
+        self.is_unprovable[shots] = class_weights(self, solver, shots).min(axis=1) < self.needed_bound(shots)
 
     def offer(self, shots: NDArray[np.intp], corrections: NDArray[np.bool_]) -> None:
         """Keep whichever pieces of these corrections are no heavier."""
@@ -207,53 +232,48 @@ def check_bounds(
         )
 
 
-def class_weights(known: State, solver: ClassSolver, shots: NDArray[np.intp]) -> NDArray[np.float64]:
+def class_weights(state: State, solver: ClassSolver, shots: NDArray[np.intp]) -> NDArray[np.float64]:
     """Return the least weight found in each class of some shots."""
-    if known.class_weights is None:
-        known.class_weights = np.full((len(known.packed), len(solver.class_flips)), np.nan)
-    if len(rows := np.flatnonzero(np.isnan(known.class_weights[shots, 0]))):
+    tables = state.tables_of(solver)
+    if len(rows := np.flatnonzero(np.isnan(tables.weights[shots, 0]))):
         lacking = shots[rows]
+        packed, weights = state.packed[lacking], state.own_weights(lacking)
         with renumbered(rows):
             if isinstance(solver, ExactSolver):
-                totals = solver.class_weights(known.packed[lacking], known.own_weights(lacking))
+                totals = solver.class_weights(packed, weights)
             else:
-                chosen, totals = solver.lightest(known.packed[lacking], known.own_weights(lacking))
-                if known.class_corrections is None:
-                    known.class_corrections = np.zeros((len(known.packed), *chosen.shape[1:]), dtype=bool)
-                known.class_corrections[lacking] = chosen
-            known.class_weights[lacking] = _possible(totals)
-    return known.class_weights[shots]
+                tables.corrections[lacking], totals = solver.lightest(packed, weights)
+            tables.weights[lacking] = _possible(totals)
+    return tables.weights[shots]
 
 
 def class_corrections(
-    known: State, solver: ClassSolver, shots: NDArray[np.intp], classes: NDArray[np.intp]
+    state: State, solver: ClassSolver, shots: NDArray[np.intp], classes: NDArray[np.intp]
 ) -> NDArray[np.bool_]:
     """Return the lightest correction found in one class of each of some shots."""
     if isinstance(solver, ExactSolver):
-        return solver.lightest(known.packed[shots], known.own_weights(shots), classes)[0]
-    class_weights(known, solver, shots)
-    assert known.class_corrections is not None
-    return known.class_corrections[shots, classes]
+        return solver.lightest(state.packed[shots], state.own_weights(shots), classes)[0]
+    class_weights(state, solver, shots)
+    return state.tables_of(solver).corrections[shots, classes]
 
 
-def surprisals(known: State, solver: ClassSolver, shots: NDArray[np.intp]) -> NDArray[np.float64]:
+def surprisals(state: State, solver: ClassSolver, shots: NDArray[np.intp]) -> NDArray[np.float64]:
     """Return -ln of the likelihood of each class of some shots, less a constant for each shot."""
-    if known.surprisals is None:
-        known.surprisals = np.full((len(known.packed), len(solver.class_flips)), np.nan)
-    if len(rows := np.flatnonzero(np.isnan(known.surprisals[shots, 0]))):
-        lacking, true = shots[rows], known.log_odds
-        log_odds = true if known.shot_weights is None else true[lacking]
+    table = state.tables_of(solver).surprisals
+    if len(rows := np.flatnonzero(np.isnan(table[shots, 0]))):
+        lacking, true = shots[rows], state.log_odds
+        log_odds = true if state.shot_weights is None else true[lacking]
         log_odds = np.where(np.isinf(log_odds), log_odds, np.minimum(log_odds, _MAX_LOG_ODDS))
         with renumbered(rows):
-            known.surprisals[lacking] = _possible(solver.class_surprisals(known.packed[lacking], log_odds))
-    return known.surprisals[shots]
+            table[lacking] = _possible(solver.class_surprisals(state.packed[lacking], log_odds))
+    return table[shots]
 
 
 def judged_surprisals(
-    known: State, solver: ClassSolver, judge: ClassSolver, shots: NDArray[np.intp]
+    state: State, solver: ClassSolver, judge: ClassSolver, shots: NDArray[np.intp]
 ) -> NDArray[np.float64]:
     """Return the `surprisals` that ``judge`` finds, in the order of the classes of ``solver``."""
-    costs, packed = surprisals(known, judge, shots), known.packed[shots]
+    costs, packed = surprisals(state, judge, shots), state.packed[shots]
     if judge is solver:
         return costs
     every_class = solver.class_flips[:, None] ^ solver.base_flips(packed)

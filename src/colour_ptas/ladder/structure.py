@@ -1,4 +1,4 @@
-"""What one component is, and the engines that fit it. Each is read or built once, when it is first needed."""
+"""What kind of code one component is, and the methods that fit it. Each is built when it is first needed."""
 
 import contextlib
 import dataclasses
@@ -16,7 +16,7 @@ from colour_ptas.methods.dp.planner import find_plan
 from colour_ptas.methods.dp.units import WeightRange
 from colour_ptas.methods.matching.bounds import MatchingBounds
 from colour_ptas.methods.search.ensemble import Ensemble
-from colour_ptas.methods.search.quiet import MAX_OBSERVABLES
+from colour_ptas.methods.search.quiet import FEW_OBSERVABLES
 from colour_ptas.methods.strips.planar import NotPlanar, PlanarCode
 from colour_ptas.methods.strips.solver import StripSolver
 from colour_ptas.methods.windows.cover import Cover, build_cover
@@ -29,6 +29,8 @@ from colour_ptas.rewriting.restoration import Restoration, restore
 
 
 class Covers:
+    """A component's windows of each size, which its rungs share."""
+
     def __init__(self, checks: scipy.sparse.csc_array) -> None:
         self._checks = checks
         self._covers: dict[WindowSize, Cover | None] = {}
@@ -85,7 +87,7 @@ class Structure:
         self.weight_range = WeightRange(model.weights[None])
         self.model = dataclasses.replace(model, weights=self.weight_range.scaled[0])
         self.covers = Covers(model.checks)
-        self.has_few_observables = model.num_observables <= MAX_OBSERVABLES
+        self.has_few_observables = model.num_observables <= FEW_OBSERVABLES
 
     @functools.cached_property
     def restored(self) -> "Structure | None":

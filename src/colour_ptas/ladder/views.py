@@ -37,33 +37,33 @@ class _View(NamedTuple):
     """One view of a batch, which is some ``rows`` of a state. Views of equal weights share that state."""
 
     ladder: Ladder
-    known: State
+    state: State
     rows: NDArray[np.intp]
 
     def chosen(self, shots: NDArray[np.intp]) -> NDArray[np.bool_]:
-        return self.known.chosen[self.rows[shots]]
+        return self.state.chosen[self.rows[shots]]
 
     def solved_again(self, shots: NDArray[np.intp], weights: NDArray[np.float64]) -> NDArray[np.bool_]:
-        return self.ladder.climb(self.known.packed[self.rows[shots]], weights).chosen
+        return self.ladder.climb(self.state.packed[self.rows[shots]], weights).chosen
 
     def class_bounds(self, shots: NDArray[np.intp], *, thoroughly: bool) -> NDArray[np.float64]:
         """Return a lower bound on each class, whose number has its flips as bits."""
-        ladder, known, rows = self.ladder, self.known, self.rows[shots]
-        bounds, places = np.empty((len(rows), 1 << known.model.num_observables)), np.arange(len(rows))
+        ladder, state, rows = self.ladder, self.state, self.rows[shots]
+        bounds, places = np.empty((len(rows), 1 << state.model.num_observables)), np.arange(len(rows))
         if thoroughly and isinstance(dp := ladder.weight_solver, ExactSolver):
-            classes = _numbers(dp.base_flips(known.packed[rows]))[:, None] ^ _numbers(dp.class_flips)
-            bounds[places[:, None], classes] = class_weights(known, dp, rows)
-            return known.weight_range.unscaled(bounds)
+            classes = _numbers(dp.base_flips(state.packed[rows]))[:, None] ^ _numbers(dp.class_flips)
+            bounds[places[:, None], classes] = class_weights(state, dp, rows)
+            return state.weight_range.unscaled(bounds)
         if thoroughly:
-            ladder.prove(known, rows, thoroughly=False)
-        bounds[:] = known.bound[rows, None]
+            ladder.prove(state, rows, thoroughly=False)
+        bounds[:] = state.bound[rows, None]
         if ladder.never_ties:  # The correction's class has its parity of units, and the other class has not.
-            unit, weight = whole_units(known.model.weights)[0], known.weight[rows]
-            excess = np.floor((weight - known.bound[rows]) / unit + 1e-6)
+            unit, weight = whole_units(state.model.weights)[0], state.weight[rows]
+            excess = np.floor((weight - state.bound[rows]) / unit + 1e-6)
             bounds[:] = (weight - unit * (excess + excess % 2 - 1))[:, None]
-            own = _numbers(total_flips(self.chosen(shots), known.model.flips))
+            own = _numbers(total_flips(self.chosen(shots), state.model.flips))
             bounds[places, own] = weight - unit * (excess - excess % 2)
-        return known.weight_range.unscaled(bounds)
+        return state.weight_range.unscaled(bounds)
 
 
 class ThreeViews(Rung):
@@ -82,13 +82,13 @@ class ThreeViews(Rung):
         is_infinite = _shared(np.isinf(paulis).astype(np.float64)) > 0
         self._shares = np.where(is_infinite, np.inf, _shared(np.nan_to_num(paulis, posinf=0)))
 
-    def run(self, known: State, shots: NDArray[np.intp]) -> None:
-        if len(rows := np.flatnonzero(known.densities(shots) <= self._max_density)):
+    def run(self, state: State, shots: NDArray[np.intp]) -> None:
+        if len(rows := np.flatnonzero(state.densities(shots) <= self._max_density)):
             with renumbered(rows):
-                self._solve(known, shots[rows])
+                self._solve(state, shots[rows])
 
-    def compile(self, known: State) -> None:
-        super().compile(known)
+    def compile(self, state: State) -> None:
+        super().compile(state)
         for ladder, _ in self._ladders:
             ladder.compile(thoroughly=False)
             ladder.compile(thoroughly=False, reweighted=True)
@@ -96,15 +96,15 @@ class ThreeViews(Rung):
     def describe(self) -> str:
         return "three bit-flip problems, which bound each class"
 
-    def _solve(self, known: State, shots: NDArray[np.intp]) -> None:
-        views, rows = self._climb(known.packed[shots]), np.arange(len(shots))
+    def _solve(self, state: State, shots: NDArray[np.intp]) -> None:
+        views, rows = self._climb(state.packed[shots]), np.arange(len(shots))
         x, z, both = (view.chosen for view in views)
         bounds = self._joint_bounds(views, rows, thoroughly=False)
 
         def offer(first: NDArray[np.bool_], second: NDArray[np.bool_]) -> NDArray[np.intp]:
             values = first.view(np.uint8) + 2 * second.view(np.uint8)
-            known.offer(shots[rows], self._code.mechanisms_of(values, self._weights))
-            return rows[self._are_open(known, shots[rows], bounds[rows])]
+            state.offer(shots[rows], self._code.mechanisms_of(values, self._weights))
+            return rows[self._are_open(state, shots[rows], bounds[rows])]
 
         # Each pair of views is best in some places, and the state keeps the best pieces.
         rows = offer(x(rows), z(rows))
@@ -113,13 +113,13 @@ class ThreeViews(Rung):
         if len(rows):
             rows = offer(z(rows) ^ both(rows), z(rows))
         # A proved shot gains from better bounds too, since they can rule out a tie.
-        if len(rows := np.union1d(rows, np.flatnonzero(known.may_tie[shots]))):
+        if len(rows := np.union1d(rows, np.flatnonzero(state.may_tie[shots]))):
             bounds[rows] = self._joint_bounds(views, rows, thoroughly=True)
-            rows = rows[self._are_open(known, shots[rows], bounds[rows])]
+            rows = rows[self._are_open(state, shots[rows], bounds[rows])]
         # Given one sector, the other's errors are cheaper where they complete a Y.
         for view, given in (_Z, _X), (_X, _Z):
             if len(rows):
-                values = self._code.values_of(known.chosen[shots[rows]])
+                values = self._code.values_of(state.chosen[shots[rows]])
                 sectors, own, of_sum = [values & 1 == 1, values >= 2], self._shares[view], self._shares[_SUM]
                 prices = np.where(sectors[given], np.maximum(own - np.nan_to_num(of_sum), 0), own + of_sum)
                 sectors[view] = views[view].solved_again(rows, prices)
@@ -131,8 +131,8 @@ class ThreeViews(Rung):
         for ladder, alike in self._ladders:
             places = np.arange(len(alike) * len(packed)).reshape(len(alike), -1)
             with renumbered(places.ravel() % len(packed)):
-                known = ladder.climb(np.vstack([defects[view] for view in alike]), None)
-            views |= {view: _View(ladder, known, rows) for view, rows in zip(alike, places, strict=True)}
+                state = ladder.climb(np.vstack([defects[view] for view in alike]), None)
+            views |= {view: _View(ladder, state, rows) for view, rows in zip(alike, places, strict=True)}
         return [views[view] for view in (_X, _Z, _SUM)]
 
     def _joint_bounds(
@@ -144,17 +144,17 @@ class ThreeViews(Rung):
         return np.ceil(bounds / self._unit * (1 - _MARGIN)) * self._unit if self._unit else bounds
 
     def _are_open(
-        self, known: State, shots: NDArray[np.intp], bounds: NDArray[np.float64]
+        self, state: State, shots: NDArray[np.intp], bounds: NDArray[np.float64]
     ) -> NDArray[np.bool_]:
         """Write what the bounds of each class show. Return which shots are neither proved nor settled."""
-        known.raise_to(shots, bounds.min(axis=1))
-        chosen = known.chosen[shots]
+        state.raise_to(shots, bounds.min(axis=1))
+        chosen = state.chosen[shots]
         is_own = _numbers(total_flips(chosen, self._class_checks))[:, None] == np.arange(bounds.shape[1])
-        is_lightest = known.weight[shots] < np.where(is_own, np.inf, bounds).min(axis=1) * (1 - _MARGIN)
-        known.may_tie[shots[is_lightest]] = False
-        if isinstance(known.structure.class_strips, StripSolver):  # The class then fixes the flips.
-            known.settle(shots[is_lightest], total_flips(chosen, known.model.flips)[is_lightest])
-        return ~is_lightest & known.unproved(shots)
+        is_lightest = state.weight[shots] < np.where(is_own, np.inf, bounds).min(axis=1) * (1 - _MARGIN)
+        state.may_tie[shots[is_lightest]] = False
+        if isinstance(state.structure.class_strips, StripSolver):  # The class then fixes the flips.
+            state.settle(shots[is_lightest], total_flips(chosen, state.model.flips)[is_lightest])
+        return ~is_lightest & state.unproved(shots)
 
     @functools.cached_property
     def _ladders(self) -> list[tuple[Ladder, list[int]]]:

@@ -1,4 +1,4 @@
-"""The rungs of windows: every small one for a few rounds, and then larger ones only where those disagree."""
+"""The rungs that use windows: all small windows run briefly, and larger ones only where those disagree."""
 
 from collections.abc import Sequence
 
@@ -49,27 +49,27 @@ class Windows(Rung):
         assert first is not None
         self.first_cover = first
 
-    def run(self, known: State, shots: NDArray[np.intp]) -> None:
+    def run(self, state: State, shots: NDArray[np.intp]) -> None:
         # Windows work relative to some error set with the shot's syndrome, however heavy.
-        start = known.chosen[shots]
-        if (lacking := np.isinf(known.weight[shots])).any():
-            start[lacking] = by_shot(self._covers.explainer.explain(known.packed[shots]), len(shots))[lacking]
-        densities = known.densities(shots)
+        start = state.chosen[shots]
+        if (lacking := np.isinf(state.weight[shots])).any():
+            start[lacking] = by_shot(self._covers.explainer.explain(state.packed[shots]), len(shots))[lacking]
+        densities = state.densities(shots)
         if (taken := densities <= self._max_density).any():
-            shots, ascent = self._run_everywhere(known, shots[taken], start[taken], densities[taken])
+            shots, ascent = self._run_everywhere(state, shots[taken], start[taken], densities[taken])
             for count in range(len(self._sizes)):
                 unproved = np.flatnonzero(
-                    known.unproved(shots) & (known.densities(shots) > self._brief_up_to)
+                    state.unproved(shots) & (state.densities(shots) > self._brief_up_to)
                 )
                 if len(unproved) and (cover := self._covers.cover(self._sizes[count])):
                     ascent.keep(unproved)
                     self._run_locally(
-                        known, shots := shots[unproved], ascent, cover, self._sizes[: count + 1]
+                        state, shots := shots[unproved], ascent, cover, self._sizes[: count + 1]
                     )
 
     def _run_everywhere(
         self,
-        known: State,
+        state: State,
         shots: NDArray[np.intp],
         start: NDArray[np.bool_],
         densities: NDArray[np.float64],
@@ -86,13 +86,13 @@ class Windows(Rung):
             alike = np.flatnonzero(first_rounds == rounds)
             for rows in np.split(alike, range(size, len(alike), size)):
                 some, cooling = shots[rows], schedule.FIRST_COOLING.schedule(rounds, self.first_cover.radius)
-                ascent = DualAscent(self.first_cover, start[rows], known.scale.for_shots(some).steps)
-                known.raise_to_steps(some, ascent.advance(cooling))
+                ascent = DualAscent(self.first_cover, start[rows], state.scale.for_shots(some).steps)
+                state.raise_to_steps(some, ascent.advance(cooling))
                 if self._finds:
                     search_by_ratios(
-                        self.first_cover, known, some, start[rows], ascent.log_ratios(np.arange(len(some)))
+                        self.first_cover, state, some, start[rows], ascent.log_ratios(np.arange(len(some)))
                     )
-                unproved = np.flatnonzero(known.unproved(some))
+                unproved = np.flatnonzero(state.unproved(some))
                 left.append(some[unproved])
                 states.append(ascent.decomposition(unproved))
         return np.concatenate(left), LocalAscent(
@@ -101,7 +101,7 @@ class Windows(Rung):
 
     def _run_locally(
         self,
-        known: State,
+        state: State,
         shots: NDArray[np.intp],
         ascent: LocalAscent,
         cover: Cover,
@@ -116,33 +116,33 @@ class Windows(Rung):
         for _ in range(size.radius):
             some = shots[rows]
             bounds = ascent.advance(
-                windows, cooling, rows, known.chosen[some], known.scale.for_shots(some).steps
+                windows, cooling, rows, state.chosen[some], state.scale.for_shots(some).steps
             )
-            known.raise_to_steps(some, bounds)
-            if self._finds and (unproved := known.unproved(some)).any():
+            state.raise_to_steps(some, bounds)
+            if self._finds and (unproved := state.unproved(some)).any():
                 some = some[unproved]
                 search_by_ratios(
-                    cover, known, some, known.chosen[some], ascent.state.log_ratios[rows[unproved]]
+                    cover, state, some, state.chosen[some], ascent.state.log_ratios[rows[unproved]]
                 )
-            staying = known.unproved(shots[rows])
+            staying = state.unproved(shots[rows])
             if not self._finds:
-                staying &= known.within_reach(shots[rows], bounds, before, schedule.PATIENCE)
+                staying &= state.within_reach(shots[rows], bounds, before, schedule.PATIENCE)
             rows, before = rows[staying], bounds[staying]
             if not len(rows):
                 break
 
-    def compile(self, known: State) -> None:
+    def compile(self, state: State) -> None:
         shot = np.arange(1)
-        ascent = DualAscent(self.first_cover, known.chosen, known.scale.steps)
+        ascent = DualAscent(self.first_cover, state.chosen, state.scale.steps)
         ascent.advance(schedule.COOLING.schedule(1, 0))
         local = LocalAscent(ascent.decomposition(shot))
         for count, size in enumerate(self._sizes):
             if cover := self._covers.cover(size):
-                self._run_locally(known, shot, local, cover, self._sizes[: count + 1])
+                self._run_locally(state, shot, local, cover, self._sizes[: count + 1])
         if self._finds:
-            self._covers.explainer.explain(known.packed)
-            search_by_ratios(self.first_cover, known, shot, known.chosen, local.state.log_ratios)
-            polish_in_place(self.first_cover, known.chosen, known.scale.steps)
+            self._covers.explainer.explain(state.packed)
+            search_by_ratios(self.first_cover, state, shot, state.chosen, local.state.log_ratios)
+            polish_in_place(self.first_cover, state.chosen, state.scale.steps)
 
     def describe(self) -> str:
         radii = sorted({size.radius for size in self._sizes})
@@ -159,18 +159,18 @@ class WindowsBeforeDp(Windows):
 class SmallWindows(Rung):
     """A prover for models on which no size of `Windows` fits."""
 
-    def run(self, known: State, shots: NDArray[np.intp]) -> None:
-        cover = known.structure.covers.largest(
+    def run(self, state: State, shots: NDArray[np.intp]) -> None:
+        cover = state.structure.covers.largest(
             schedule.SMALL_WINDOW_RADIUS, schedule.MAX_SMALL_WINDOW_ADDITIONS
         )
-        ascent = DualAscent(cover, known.chosen[shots], known.scale.for_shots(shots).steps)
+        ascent = DualAscent(cover, state.chosen[shots], state.scale.for_shots(shots).steps)
         before = np.full(len(shots), -np.inf)
         rounds = schedule.COOLING.schedule(schedule.BOUNDING_ROUNDS, cover.radius)
         for cooling in np.array_split(rounds, schedule.PATIENCE):
             bounds = ascent.advance(cooling)
-            known.raise_to_steps(shots, bounds)
+            state.raise_to_steps(shots, bounds)
             order = ascent.keep(
-                known.unproved(shots) & known.within_reach(shots, bounds, before, schedule.PATIENCE)
+                state.unproved(shots) & state.within_reach(shots, bounds, before, schedule.PATIENCE)
             )
             shots, before = shots[order], bounds[order]
             if not len(shots):
@@ -182,19 +182,19 @@ class SmallWindows(Rung):
 
 def search_by_ratios(
     cover: Cover,
-    known: State,
+    state: State,
     shots: NDArray[np.intp],
     start: NDArray[np.bool_],
     log_ratios: NDArray[np.int16],
 ) -> None:
     """Offer each shot a correction on the columns that its windows favour, polished on ``cover``."""
-    found, steps = start.copy(), known.scale.for_shots(shots).steps
+    found, steps = start.copy(), state.scale.for_shots(shots).steps
     if (heavy := steps == HEAVIEST).any():  # the ratios are clipped, so they do not show a huge weight
         log_ratios = np.where(heavy, np.iinfo(np.int16).max, log_ratios)
-    solve_from_ratios(known.structure.graph, known.syndromes(shots), log_ratios, found)
-    above_bound = total_weights(found, known.weights_of(shots)) > known.bound[shots] * (1 + RELATIVE_ROUNDING)
+    solve_from_ratios(state.structure.graph, state.syndromes(shots), log_ratios, found)
+    above_bound = total_weights(found, state.weights_of(shots)) > state.bound[shots] * (1 + RELATIVE_ROUNDING)
     if len(heavier := np.flatnonzero(above_bound)):
         polished = found[heavier]
-        polish_in_place(cover, polished, known.scale.for_shots(shots[heavier]).steps)
+        polish_in_place(cover, polished, state.scale.for_shots(shots[heavier]).steps)
         found[heavier] = polished
-    known.offer(shots, found)
+    state.offer(shots, found)

@@ -1,1 +1,1 @@
-"""The engines that find corrections, bounds and likelihoods. Each works on one connected model."""
+"""The methods that find corrections, bounds and likelihoods. Each works on one connected model."""

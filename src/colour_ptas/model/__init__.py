@@ -1,4 +1,4 @@
-"""A model's mechanisms, its independent components, and batches of its shots."""
+"""A user's error model and shots, read and checked, and what kind of code the model is."""
 
 from colour_ptas.model.mechanisms import Model, equal_columns, merge_lines, parities
 

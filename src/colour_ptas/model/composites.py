@@ -1,4 +1,8 @@
-"""Mechanisms that are the sum of two others: those that can be dropped, and the sectors that they join."""
+"""Mechanisms that are the sum of two others, as a Y error is of an X and a Z error.
+
+If the two weigh no more together, the mechanism is *dominated*, and can be dropped. The mechanisms that are
+no such sum show a model's *sectors*: its X detectors, its Z detectors, and any heralds.
+"""
 
 from typing import NamedTuple
 

@@ -1,4 +1,4 @@
-"""Sums over each shot's chosen mechanisms, in time that grows with how many are chosen."""
+"""The weights and flips of error sets, which are held as rows of bools or as short lists."""
 
 import numpy as np
 import scipy.sparse

@@ -35,18 +35,11 @@ def split(vectors: Iterable[int], mask: int = -1) -> tuple[list[int], list[int]]
 
 def coordinates(basis: list[int], vectors: Iterable[int]) -> list[int]:
     """Write vectors of the span in the basis: bit ``i`` of a result is the coefficient of ``basis[i]``."""
-    size = len(basis)
-    pivots: dict[int, int] = {}
-
-    def reduce(tagged: int) -> int:
-        while (top := tagged.bit_length()) > size and top in pivots:
-            tagged ^= pivots[top]
-        return tagged
-
-    for index, vector in enumerate(basis):
-        reduced = reduce(vector << size | 1 << index)
-        pivots[reduced.bit_length()] = reduced
-    return [reduce(vector << size) for vector in vectors]
+    # The low bits record the terms of each sum. The bit above them keeps a zero vector's sum from vanishing.
+    marker = 1 << len(basis)
+    tagged = [vector * 2 * marker | 1 << index for index, vector in enumerate(basis)]
+    sums = split([*tagged, *(vector * 2 * marker | marker for vector in vectors)], -2 * marker)[1]
+    return [each ^ marker for each in sums]
 
 
 def echelon(basis: list[int]) -> list[int]:

@@ -1,4 +1,7 @@
-"""Error lines merged into mechanisms with non-negative weights."""
+"""A model as the decoders see it. Error lines that flip the same things are merged into one *mechanism*.
+
+Each mechanism is taken relative to its likelier state, so that no weight is negative.
+"""
 
 from dataclasses import dataclass, replace
 

@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import NDArray
 
-from colour_ptas.runtime.jit import helper, kernel, view
+from colour_ptas.runtime.jit import helper, inlined, kernel
 from colour_ptas.runtime.lanes import lowest_one, scramble, unequal_bytes
 
 
@@ -30,17 +30,17 @@ def tanner_graph(checks: scipy.sparse.csc_array) -> TannerGraph:
     return TannerGraph(*(array.astype(np.uint32) for array in arrays))
 
 
-@view
+@inlined
 def columns_of(graph: TannerGraph, row: int) -> NDArray[np.uint32]:
     return graph.row_columns[graph.row_starts[row] : graph.row_starts[row + 1]]
 
 
-@view
+@inlined
 def rows_of(graph: TannerGraph, column: int) -> NDArray[np.uint32]:
     return graph.column_rows[graph.column_starts[column] : graph.column_starts[column + 1]]
 
 
-@view
+@inlined
 def entries_of(starts: NDArray[np.uint32], index: int) -> range:
     """The places of a row's or a column's entries. In a hot loop, this is quicker than a slice of them."""
     return range(np.uint64(starts[index]), np.uint64(starts[np.uint64(index) + np.uint64(1)]))
@@ -48,8 +48,9 @@ def entries_of(starts: NDArray[np.uint32], index: int) -> range:
 
 @helper
 def list_differences(a: NDArray[np.bool_], b: NDArray[np.bool_], out: NDArray[np.uint32]) -> int:
-    """Write where two contiguous error sets differ, and return in how many places."""
-    count, whole = 0, len(a) - len(a) % 64
+    """Write where two error sets of one length differ, and return in how many places."""
+    # The fast loop reads 64 bytes at a time from raw memory, which is right only for contiguous arrays.
+    count, whole = 0, len(a) - len(a) % 64 if a.strides[0] == b.strides[0] == 1 else 0
     for start in range(0, whole, 64):
         bits = unequal_bytes(np.int64(a.ctypes.data) + start, np.int64(b.ctypes.data) + start)
         while bits:

@@ -1,4 +1,5 @@
-"""A model rewritten as the same noise in its plainest form, with the maps to that form and back.
+"""Rewrite a model as the same noise in its *plain* form, which the fast methods can recognise.
 
-Every step is exact by construction. Its searches decide only how plain the result is.
+Heralds become weights, detectors get a sparse basis, and lost qubits are put back. Every step is exact. So
+if a search for such a step fails, the model is only decoded more slowly, or by another method.
 """

@@ -20,9 +20,10 @@ from colour_ptas.model import Model, parities
 from colour_ptas.model.gf2 import matrix_of
 from colour_ptas.model.shots import ShotWeights, UnexplainedShot, pack, unpack
 from colour_ptas.rewriting.heralds import HeraldedQubit
-from colour_ptas.runtime.portable_math import exp, log, log1p
+from colour_ptas.runtime.portable_math import add_surprisals, exp, log, log1p
 
-# As in the circuit, two errors of one herald weigh this much more. Shots of the model itself have them.
+# In a circuit, two errors of one herald never happen together. Shots that were sampled from its model can
+# have both, so the pair is not ruled out, but weighs this much more.
 _CANCELLING = 20.0
 # For each Pauli, the other two.
 _OTHERS = [1, 0, 0], [2, 2, 1]
@@ -68,7 +69,7 @@ def tabulate(weights: NDArray[np.float64], fired: NDArray[np.bool_], *, as_in_ci
                 surprisal = weight + is_exclusive * (log1p(exp(-weight)) + _CANCELLING * (states < values))
             with np.errstate(over="ignore"):
                 with_it = least[:, :, before] + weight
-                surprisals = _either(surprisals, surprisals[:, :, before] + surprisal)
+                surprisals = add_surprisals(surprisals, surprisals[:, :, before] + surprisal)
             choices = np.where(with_it < least, choices[:, :, before] | 1 << slot * values + value, choices)
             least = np.minimum(least, with_it)
         if slot:
@@ -100,12 +101,6 @@ def _is_never_misread(weights: NDArray[np.float64]) -> NDArray[np.bool_]:
         weights, alone, rtol=RELATIVE_ROUNDING, atol=RELATIVE_ROUNDING
     )
     return np.isinf(alone) | is_uniform.all(axis=-1, keepdims=True)
-
-
-def _either(first: NDArray[np.float64], second: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Add two chances, each given by its -ln."""
-    likelier = np.minimum(first, second)
-    return likelier - log1p(exp(np.nan_to_num(likelier, posinf=0) - np.maximum(first, second)))
 
 
 def as_independent(tables: Tables, has_y: NDArray[np.bool_]) -> Tables | None:

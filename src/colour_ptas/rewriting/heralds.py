@@ -1,6 +1,7 @@
-"""Heralds: detectors that say that a qubit was hit, where a check gives a parity.
+"""Find a model's heralds: the detectors that say that one qubit was hit, where a check gives a parity.
 
-Without the herald, each of its errors is a Pauli on that one qubit, or nothing.
+Apart from the herald itself, each of its errors flips what a Pauli on that qubit flips, or nothing at all.
+That remainder of an error's symptom is called its *rest* here.
 """
 
 import functools
@@ -19,7 +20,7 @@ from colour_ptas.runtime.wording import counted
 
 # Each herald of a qubit doubles the table of its weights.
 MAX_HERALDS_PER_QUBIT = 4
-# An error flips one herald, and few checks that could pass for one. This limit keeps a search linear.
+# An error that flips more possible heralds than this is not local noise. Skipping it keeps the search linear.
 _MAX_CANDIDATES_PER_ERROR = 16
 
 # Detectors, and then observables, which are numbered after them.

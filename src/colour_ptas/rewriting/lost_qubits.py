@@ -29,8 +29,8 @@ from colour_ptas.model.gf2 import as_sums, matrix_of, members, shortest_basis, s
 MAX_QUBITS_PER_CHECK = 2.45
 # A qubit is in at most three checks, and merged ones raise that only near holes.
 _MAX_MEAN_CHECKS_PER_QUBIT = 4
-# No hole in a flat code gives a check this many odd overlaps, or this many lost qubits near it. No merged
-# check has this many errors near it.
+# A model past these limits is no planar code with holes, so the search gives up. They are the checks that one
+# check overlaps oddly, the lost qubits near one check, and the errors near one merged check.
 _MAX_ODD_OVERLAPS, _MAX_LOST_NEARBY, _MAX_WINDOW = 32, 128, 512
 _LARGEST_CHECK = 8  # as in the 4.8.8 code
 

@@ -30,13 +30,13 @@ class Restoration(NamedTuple):
         model: The whole code.
         syndromes: The map from the given detectors to its checks.
         dead: How many qubits are dead.
-        quiet: How many others lack some kind of error, or all.
+        noiseless: How many others lack some kind of error, or all.
     """
 
     model: Model
     syndromes: BitMap
     dead: int
-    quiet: int
+    noiseless: int
 
     def weights(self, given: NDArray[np.float64] | None) -> NDArray[np.float64] | None:
         """Extend each shot's own weights, if there are any."""
@@ -47,7 +47,7 @@ class Restoration(NamedTuple):
 
     def describe(self) -> str:
         dead = counted(self.dead, "dead qubit")
-        return f"Restored: {dead}, and {self.quiet:,} with no noise or only some kinds"
+        return f"Restored: {dead}, and {self.noiseless:,} with no noise or only some kinds"
 
 
 def restore(model: Model) -> Restoration | None:

@@ -16,7 +16,7 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import NDArray
 
-from colour_ptas.methods.search.quiet import MAX_OBSERVABLES
+from colour_ptas.methods.search.quiet import FEW_OBSERVABLES
 from colour_ptas.model import Model
 from colour_ptas.model.shots import ShotWeights, pack, unpack, without_idle
 from colour_ptas.rewriting.basis import with_sparse_detectors
@@ -41,7 +41,7 @@ class Shots(NamedTuple):
     forced: NDArray[np.bool_] | None = None
 
 
-class Reading:
+class RewrittenModel:
     """A model as it is ``written``, and its ``plain`` form, which has the same mechanisms but for heralds.
 
     Attributes:
@@ -59,12 +59,12 @@ class Reading:
         self.num_free_observables = written.num_observables
         self._is_forced: NDArray[np.bool_] | None = None
 
-    def with_forced(self, is_forced: NDArray[np.bool_]) -> "Reading":
+    def with_forced(self, is_forced: NDArray[np.bool_]) -> "RewrittenModel":
         """Read some detectors of the plain model as forced observables."""
-        reading = copy.copy(self)
-        reading.plain, reading._is_forced = as_observables(self.plain, is_forced), is_forced
-        reading.num_free_observables = reading.plain.num_observables - int(is_forced.sum())
-        return reading
+        rewritten = copy.copy(self)
+        rewritten.plain, rewritten._is_forced = as_observables(self.plain, is_forced), is_forced
+        rewritten.num_free_observables = rewritten.plain.num_observables - int(is_forced.sum())
+        return rewritten
 
     @property
     def hides_observables(self) -> bool:
@@ -109,7 +109,7 @@ class Reading:
 def likely_observables(model: Model) -> Iterator[NDArray[np.bool_]]:
     """Yield masks of the few detectors that are far larger than the rest, the fewest first."""
     sizes = np.bincount(model.checks.indices, minlength=model.num_detectors)
-    largest = np.sort(sizes)[::-1][: MAX_OBSERVABLES + 1]
+    largest = np.sort(sizes)[::-1][: FEW_OBSERVABLES + 1]
     for least in largest[:-1][largest[:-1] >= _SIZE_RATIO * largest[1:]]:
         yield sizes >= least
 

@@ -1,1 +1,1 @@
-"""What kernels stand on: the options of Numba, vector lanes, Ctrl-C, the cache, and portable exp and log."""
+"""What compiled code needs: Numba's options, vectors, Ctrl-C, the cache, and an exp and log for every CPU."""

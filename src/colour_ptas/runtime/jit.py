@@ -1,7 +1,8 @@
 """The project's Numba options, and its cache of compiled kernels.
 
 Numba's own cache holds pickles, crashes on a damaged file, and misses changes to a kernel's callees.
-This one holds checksummed machine code. It leans on Numba's internals, so any failure means "compile".
+This one holds checksummed machine code. It leans on Numba's internals, so a new Numba could break it. The
+kernel is then compiled afresh, with one warning.
 """
 
 import contextlib
@@ -11,7 +12,9 @@ import json
 import multiprocessing
 import os
 import sys
-from collections.abc import Callable
+import threading
+import warnings
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import llvmlite
@@ -22,6 +25,7 @@ from numba.core import caching, codegen, compiler, environment, funcdesc, types
 from colour_ptas.runtime import disk_cache
 from colour_ptas.runtime.source_digest import source_digest
 
+_has_warned = threading.Event()
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 _RETURN_TYPES = {str(kind): kind for kind in (types.none, types.int64)}
 
@@ -64,7 +68,7 @@ def helper(function: Callable[..., Any]) -> Callable[..., Any]:
     return numba.njit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS)(function)  # type: ignore[call-overload]
 
 
-def view(function: Callable[..., Any]) -> Callable[..., Any]:
+def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a helper that returns views of arrays. It is inlined, so its caller counts the references."""
     return numba.njit(inline="always", **_OPTIONS)(function)  # type: ignore[call-overload]
 
@@ -87,12 +91,28 @@ class _CompilerWithoutCollector(compiler.Compiler):
                 gc.enable()
 
 
+@contextlib.contextmanager
+def _warning_of_failure() -> Iterator[None]:
+    """A missing, damaged or read-only cache raises nothing, so an exception means that Numba has changed."""
+    try:
+        yield
+    except Exception as error:
+        if not _has_warned.is_set():
+            _has_warned.set()
+            warnings.warn(
+                f"The cache of compiled kernels does not work with Numba {numba.__version__} ({error!r}), so "
+                "every run compiles them again. Answers are unaffected. An earlier Numba may be quicker.",
+                RuntimeWarning,
+                stacklevel=1,
+            )
+
+
 class _MachineCodeCache(caching.NullCache):
     def __init__(self, function: Callable[..., Any]) -> None:
         self._module, self._name = function.__module__, function.__qualname__
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        with contextlib.suppress(Exception):
+        with _warning_of_failure():
             if (key := self._key(sig, target_context)) and (stored := disk_cache.read("kernels", key)):
                 return _rebuild(stored, tuple(sig), target_context)
         with contextlib.suppress(OSError, ValueError):  # Standard error may be closed.
@@ -100,7 +120,7 @@ class _MachineCodeCache(caching.NullCache):
         return None
 
     def save_overload(self, sig: Any, cres: Any) -> None:
-        with contextlib.suppress(Exception):
+        with _warning_of_failure():
             returned = str(types.unliteral(cres.signature.return_type))
             key = self._key(sig, cres.target_context)
             if key and returned in _RETURN_TYPES and not cres.library.has_dynamic_globals:

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 # ln 2 in two parts. The first has trailing zeros, so that its product with any exponent is exact.
 LN2_HIGH, LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
+LN2 = LN2_HIGH + LN2_LOW
 # exp(r) for |r| <= ln(2) / 2, and atanh(s) / s as a series in s^2 for |s| <= 1/3.
 EXP_SERIES = tuple(1 / math.factorial(power) for power in range(14))
 ATANH_SERIES = tuple(1 / (2 * power + 1) for power in range(17))
@@ -19,7 +20,7 @@ ATANH_SERIES = tuple(1 / (2 * power + 1) for power in range(17))
 
 def exp(x: ArrayLike) -> NDArray[np.float64]:
     x = np.clip(np.asarray(x, dtype=np.float64), -750, 750)
-    doublings = np.rint(np.nan_to_num(x) / (LN2_HIGH + LN2_LOW))
+    doublings = np.rint(np.nan_to_num(x) / LN2)
     rest = x - doublings * LN2_HIGH - doublings * LN2_LOW
     with np.errstate(over="ignore", under="ignore"):
         return np.ldexp(polyval(rest, EXP_SERIES), doublings.astype(np.int32))
@@ -41,6 +42,12 @@ def log1p(x: ArrayLike) -> NDArray[np.float64]:
     small = abs(x) <= 0.5
     near = np.where(small, x, 0)
     return np.where(small, _twice_atanh(near / (2 + near)), log(1 + x))
+
+
+def add_surprisals(first: NDArray[np.float64], second: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Add two probabilities that are given as -ln p, and return the sum in the same form."""
+    likelier = np.minimum(first, second)
+    return likelier - log1p(exp(np.nan_to_num(likelier, posinf=0) - np.maximum(first, second)))
 
 
 def _twice_atanh(s: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -34,7 +34,7 @@ _UNPACKED_BYTES = 2**25
 
 # On the codes tried, annealing never brought the paper's tree down to a third of its width.
 _HOPELESS_WIDTH = 3 * MAX_WIDTH
-# The sweeps of each attempt, and how far past the limit its width may be if another is to follow.
+# Each attempt anneals for so many sweeps, and is the last if its plan is too wide by over so many bits.
 _ATTEMPTS = ((250, 9), (1000, 6), (4000, 3), (16_000, 0))
 _MAX_ROTATIONS = 2**27
 # A rotation takes as long as 100 additions, so a search takes about as long as 50 runs of its plan.

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from colour_ptas.methods.dp.plan import TooWide
 from colour_ptas.methods.dp.units import RELATIVE_ROUNDING
+from colour_ptas.methods.matching.bounds import MatchingBounds
 from colour_ptas.model import Model
 from colour_ptas.model.lattice import Lattice
 from colour_ptas.model.shots import UnexplainedShot
@@ -40,8 +41,6 @@ class SchemeSolver:
             ) from None
         self._matching = None
         if self._search.factor > 1:
-            from colour_ptas.methods.matching.bounds import MatchingBounds
-
             counting = dataclasses.replace(model, weights=np.ones(model.num_mechanisms))
             self._matching = MatchingBounds(counting, self._lattice)
 

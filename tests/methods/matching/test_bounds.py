@@ -46,7 +46,12 @@ def test_no_bound_is_above_brute_force_on_any_syndrome(checks, kind):
         lower = bounds_of(relabelled, weights, syndromes)
         minimum = oracles.brute_force_minimum(relabelled, weights, syndromes)
         assert (lower <= minimum).all()
-        assert kind == "far apart" or lower.sum() >= 0.5 * minimum.sum()
+        # Matching caps weights at 1,024 times the median, and rounds them down to 2^-22 of that.
+        cap = 1024 * max(1, np.median(weights))
+        rounded = (
+            np.floor(np.minimum(weights, cap) / cap * 2**22) * cap / 2**22 if weights.max() > cap else weights
+        )
+        assert lower.sum() >= 0.5 * oracles.brute_force_minimum(relabelled, rounded, syndromes).sum()
 
 
 @pytest.mark.parametrize("kind", ["equal", "unequal", "some free"])

@@ -6,7 +6,7 @@ from colour_ptas import Decoder
 from colour_ptas.ladder.schedule import COOLING
 from colour_ptas.methods.windows.cover import FIRST_SLOT, LAST_SLOT, build_cover
 from colour_ptas.methods.windows.dual_ascent import DualAscent
-from colour_ptas.methods.windows.multipliers import ONE, Scale
+from colour_ptas.methods.windows.multipliers import TYPICAL_STEPS, Scale
 from colour_ptas.model.triangle import triangle
 
 from support import oracles
@@ -71,9 +71,9 @@ def test_windows_of_one_shape_share_a_plan():
 
 
 def test_overlapping_and_hard_windows_give_true_bounds_and_overlap_tightens_them():
-    checks, steps = triangle(11).check_matrix, np.full((1, 91), ONE, dtype=np.int16)
+    checks, steps = triangle(11).check_matrix, np.full((1, 91), TYPICAL_STEPS, dtype=np.int16)
     errors, syndromes = oracles.sample_syndromes(checks, 0.12, 32, 0)
-    exact = ONE * Decoder.from_check_matrix(checks).solve_batch(syndromes).errors.sum(axis=1)
+    exact = TYPICAL_STEPS * Decoder.from_check_matrix(checks).solve_batch(syndromes).errors.sum(axis=1)
     plain, overlapping, hard = (
         DualAscent(build_cover(checks, 2, **kind), errors, steps).advance(COOLING.schedule(150, 2))
         for kind in ({}, {"overlap": 1}, {"soft": False})

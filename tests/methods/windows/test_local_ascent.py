@@ -8,7 +8,7 @@ from colour_ptas.methods.windows import local_ascent
 from colour_ptas.methods.windows.cover import FIRST_SLOT, LAST_SLOT, _balls, build_cover
 from colour_ptas.methods.windows.dual_ascent import Cooling, DualAscent
 from colour_ptas.methods.windows.local_ascent import Hierarchy, LocalAscent
-from colour_ptas.methods.windows.multipliers import ONE
+from colour_ptas.methods.windows.multipliers import TYPICAL_STEPS
 from colour_ptas.model.triangle import triangle
 
 from support import oracles
@@ -84,7 +84,10 @@ def test_the_bound_is_the_plain_sum_of_minima_for_any_multipliers_and_across_han
 def test_the_bound_never_passes_brute_force_on_any_matrix(seed):
     rng = np.random.default_rng(seed)
     checks = random_checks(rng)
-    levels, steps = hierarchies(checks, (0, 1)), rng.integers(0, 12 * ONE, (1, checks.shape[1]), np.int16)
+    levels, steps = (
+        hierarchies(checks, (0, 1)),
+        rng.integers(0, 12 * TYPICAL_STEPS, (1, checks.shape[1]), np.int16),
+    )
     errors, syndromes = oracles.sample_syndromes(checks, 0.3, 40, seed)
     spread = rng.choice([1, 3000, 50_000])
     ascent = started(
@@ -101,7 +104,7 @@ def solved():
     checks, levels = on_triangle(15, (1, 2, 3))
     syndromes = oracles.sample_syndromes(checks, 0.09, 70, 0)[1]
     lightest = dp_alone(model_from(checks, np.ones(checks.shape[1]))).solve(syndromes, None).chosen
-    return levels, lightest, np.full((1, checks.shape[1]), ONE, dtype=np.int16)
+    return levels, lightest, np.full((1, checks.shape[1]), TYPICAL_STEPS, dtype=np.int16)
 
 
 def climb(levels, chosen, steps):
@@ -113,11 +116,11 @@ def climb(levels, chosen, steps):
 
 
 def test_larger_windows_bring_the_bound_up_to_the_exact_minimum(solved):
-    gaps = ONE * solved[1].sum(axis=1) - climb(*solved)[0]
+    gaps = TYPICAL_STEPS * solved[1].sum(axis=1) - climb(*solved)[0]
     assert (gaps >= 0).all()
     assert (np.diff(gaps.mean(axis=1)) < 0).all()
-    assert (gaps[-1] < ONE).mean() > 0.9
-    assert (gaps[-1] < ONE).sum() > (gaps[0] < ONE).sum()
+    assert (gaps[-1] < TYPICAL_STEPS).mean() > 0.9
+    assert (gaps[-1] < TYPICAL_STEPS).sum() > (gaps[0] < TYPICAL_STEPS).sum()
 
 
 @pytest.mark.parametrize("some", [slice(None, None, -1), slice(3, 40, 5), slice(69, 70)])
@@ -131,7 +134,10 @@ def test_a_shot_ignores_its_batch_and_its_lane(solved, some):
 
 def test_only_windows_near_a_disagreement_run(monkeypatch):
     checks, levels = on_triangle(31, (1, 2))
-    steps, chosen = np.full((1, checks.shape[1]), ONE, dtype=np.int16), np.zeros((2, checks.shape[1]), bool)
+    steps, chosen = (
+        np.full((1, checks.shape[1]), TYPICAL_STEPS, dtype=np.int16),
+        np.zeros((2, checks.shape[1]), bool),
+    )
     # Both shots have no defect, but the second's correction is a needless stabiliser.
     chosen[1] = oracles.dense(checks)[checks.shape[0] // 2]
     ascent, runs, run_pairs = started(levels, chosen, steps), [], local_ascent.run_pairs

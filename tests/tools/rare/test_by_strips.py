@@ -134,6 +134,15 @@ def test_a_floor_from_strings_at_two_corners_is_found(stays_wrong):
     assert estimate.rate > 0.9 * 0.001**8 * 0.999 ** (dem.num_errors - 8)
 
 
+@pytest.mark.parametrize("distance", [7, 15])
+def test_tracks_are_found_on_the_488_code_in_any_order_of_its_checks(distance):
+    checks = colour_ptas.triangle_code(distance, lattice="4.8.8").check_matrix.toarray()
+    for seed in range(8):
+        rng = np.random.default_rng(seed)
+        tracks = Tracks(checks[rng.permutation(len(checks))][:, rng.permutation(checks.shape[1])])
+        assert [tracks.distance, *map(len, tracks.sides)] == [distance] * 4
+
+
 def test_worst_cases_still_need_the_dp():
     with pytest.raises(ValueError, match="worst cases needs the exact DP"):
         colour_ptas.find_worst_case(code_capacity_circuit(61, 0.01), "restriction")

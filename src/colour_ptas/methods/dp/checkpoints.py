@@ -1,4 +1,4 @@
-"""Fewest columns for a syndrome, from a plan whose tables are too large to keep.
+"""The fewest errors that give a syndrome, from a plan whose tables are too large to keep all at once.
 
 The tree is cut into *segments*. The pass up keeps only the table at the top of each, its *checkpoint*. The
 walk back computes one segment's other tables again, walks through them, and moves on. So a shot takes at most
@@ -44,7 +44,8 @@ MAX_WIDTH = 25  # Offsets within a table are 32-bit, at up to 64 bytes an entry.
 MAX_BYTES = 5 << 29
 # Past this many bytes of tables, narrow entries are used, which hold fewer shots.
 _FULL_WIDTH_BYTES = 5 << 28
-# Up to this many entries, every table is kept. Past it, no segment is worth making smaller than the second.
+# A plan of up to the first number of entries keeps every table. A larger one is cut into segments, each with
+# at least the second number.
 _KEPT_ENTRIES, _LEAST_SEGMENT_ENTRIES = 2**20, 2**15
 # Ctrl-C and the progress bar are served after about this many rows of terms.
 _BURST_ROWS = 2**23

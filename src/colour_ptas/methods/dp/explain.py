@@ -1,4 +1,4 @@
-"""A fixed linear map from a syndrome to some error set that produces it, run on 64 shots a word."""
+"""A fixed linear map from a syndrome to some error set that produces it. It takes 64 shots in each word."""
 
 import heapq
 

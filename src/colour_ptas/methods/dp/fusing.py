@@ -1,7 +1,8 @@
 """Small joins written out as lists of terms, since their loops would cost more than their sums.
 
-A term is one row of offsets, for ``c <- a * b`` in the semiring. The terms of an output follow one another in
-their join's order. Joins whose outputs have as many terms share a list, so that a pass has few loops.
+A *term* is one product that a join adds to an entry of its table, and is held as one row of offsets. The
+terms of an entry follow one another. Joins with equally many terms for each entry share a list, so that a
+pass has few loops.
 """
 
 import bisect

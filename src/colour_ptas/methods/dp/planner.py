@@ -9,7 +9,6 @@ import functools
 import hashlib
 import heapq
 import importlib.metadata
-import math
 
 import numpy as np
 import scipy.sparse
@@ -21,6 +20,7 @@ from colour_ptas.runtime import disk_cache, portable_math
 from colour_ptas.runtime.interrupts import allow_interrupt
 from colour_ptas.runtime.jit import helper, kernel
 from colour_ptas.runtime.lanes import count_ones, lowest_one, scramble
+from colour_ptas.runtime.portable_math import ATANH_SERIES, LN2
 from colour_ptas.runtime.source_digest import source_digest
 
 # Greedy elimination overstates the best plan's width by less than half on the lattices tried.
@@ -31,12 +31,14 @@ _MAX_SWEEPS = 8_000
 _MAX_RUNS = 20
 # How far past the limit a tree may be and still be worth more search, after a short and a full run.
 _ROUGH_OVERSHOOT, _FINE_OVERSHOOT = 2**7, 2**2
+# Annealing cools to the last temperature: from the first on a new tree, and from the second on the best one.
 _HOT, _WARM, _COLD = 0.7, 0.4, 0.08
 # An entry of a table that outgrows the second-level cache costs more.
 _CACHED_ENTRIES, _UNCACHED_FACTOR = 2**13, 3
 
 # Writing a table entry and reading it back takes about as long as this many additions.
 ENTRY_COST = 8.0
+_LOG_SERIES = ATANH_SERIES[6::-1]  # Seven terms, highest first, give twelve digits.
 
 
 def find_plan(
@@ -222,6 +224,19 @@ def _power(exponent: int) -> float:
 
 
 @helper
+def _log(x: float) -> float:
+    """As `portable_math.log`, for a kernel. The platform's own could give another plan on another machine."""
+    # Taking off the bits of sqrt(1/2) leaves an exponent whose mantissa lies within a factor sqrt(2) of 1.
+    bits = np.float64(x).view(np.int64)
+    exponent = bits - 0x3FE6A09E667F3BCD >> 52
+    mantissa = np.int64(bits - (exponent << 52)).view(np.float64)
+    s, total = (mantissa - 1) / (mantissa + 1), 0.0
+    for coefficient in _LOG_SERIES:
+        total = total * (s * s) + coefficient
+    return exponent * LN2 + 2 * s * total
+
+
+@helper
 def _used_blocks(legs: NDArray[np.uint64], node: int, blocks: int, stride: int) -> int:
     """Return those of the given blocks of ``stride`` words in which a node has legs. Both are masks."""
     used = 0
@@ -271,7 +286,7 @@ def _anneal(
             old_cost = _power(old) * (ENTRY_COST + _power(old_low)) + _power(top + old_high)
             new_cost = _power(new) * (ENTRY_COST + _power(new_low)) + _power(top + new_high)
             chance = np.float64(random >> np.uint64(11)) / 2.0**53
-            if new_cost <= old_cost or math.log2(new_cost / old_cost) < -heat * math.log(chance):
+            if new_cost <= old_cost or _log(new_cost / old_cost) < -heat * LN2 * _log(chance):
                 children[middle - leaves, 1 - turn], children[row, 1 - side] = c, b
                 left = blocks
                 while left:

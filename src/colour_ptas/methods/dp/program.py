@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from colour_ptas.methods.dp.plan import Join, Plan, Triple, arrange
+from colour_ptas.model.gf2 import echelon
 from colour_ptas.runtime.jit import VECTOR_BYTES, kernel
 from colour_ptas.runtime.lanes import Semiring, lane_dtype
 
@@ -94,14 +95,10 @@ def downward(plan: Plan) -> Program:
 def trail(tree: NDArray[np.int64], joins: list[Join]) -> Trail:
     lifts = np.zeros((len(joins), max((len(join.outer) for join in joins), default=0), 2), np.int32)
     for row, join in enumerate(joins):
-        triples = [list(triple) for triple in join.outer]
-        for bit in range(len(triples)):  # Gauss-Jordan on c
-            pivot = next(i for i in range(bit, len(triples)) if triples[i][2] >> bit & 1)
-            triples[bit], triples[pivot] = triples[pivot], triples[bit]
-            for i, triple in enumerate(triples):
-                if i != bit and triple[2] >> bit & 1:
-                    triples[i] = [x ^ y for x, y in zip(triple, triples[bit], strict=True)]
-        lifts[row, : len(triples)] = np.reshape(triples, (-1, 3))[:, :2] * VECTOR_BYTES
+        # With c in the highest bits, the echelon basis has one direction for each bit of c.
+        directions = echelon([c << 64 | b << 32 | a for a, b, c in join.outer])
+        for bit, direction in enumerate(directions):
+            lifts[row, bit] = direction % 2**32 * VECTOR_BYTES, (direction >> 32) % 2**32 * VECTOR_BYTES
     return Trail(tree, lifts)
 
 

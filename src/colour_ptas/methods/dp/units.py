@@ -7,8 +7,9 @@ from colour_ptas.runtime import portable_math
 
 # Wide enough for the rounding in stim's probabilities and in our logarithms, and no wider.
 RELATIVE_ROUNDING = 1e-13
-_MAX_COUNT = 16
-# A weight stands for "never" if it is this far above the lightest, and this many times the second percentile.
+_MAX_COUNT = 16  # A weight may be up to so many units, so that sums usually fit in a byte.
+# Users write "never" as a huge weight. One counts as such if it is this far above the lightest weight, and
+# also this many times the second percentile.
 _NEVER_LOG_ODDS, _NEVER_FACTOR = 30, 16
 LIGHTEST_TYPICAL = 1e-290  # so that a step does not underflow
 

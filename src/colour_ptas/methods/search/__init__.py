@@ -1,1 +1,1 @@
-"""Ways to find a light correction. None of them gives a lower bound."""
+"""Searches for light corrections. Only `packing` also gives a lower bound."""

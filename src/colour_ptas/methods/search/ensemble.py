@@ -39,9 +39,10 @@ from colour_ptas.model.error_sets import ErrorLists, listed_parities, with_rows
 from colour_ptas.model.shots import RefusedShot, ShotWeights, UnexplainedShot, pack, unpack
 from colour_ptas.model.tanner import column_hashes, tanner_graph
 
-# Each observable takes a search of its own. With more, the distance is taken as this many typical weights.
-MAX_FORCED_OBSERVABLES, _ASSUMED_DISTANCE = 12, 4.0
-_MIN_OVERLAP = 3  # layers
+# To estimate a gap or the distance, each observable needs a search of its own, so their number is limited.
+MAX_GAP_OBSERVABLES = 12
+_ASSUMED_DISTANCE = 4.0  # This many typical weights stand in for a distance that cannot be estimated.
+_MIN_OVERLAP = 3  # Segments share at least so many layers of detectors.
 _NO_START = np.zeros((0, 0), dtype=np.uint32)
 
 
@@ -89,14 +90,14 @@ class _Segment(NamedTuple):
 class _Outcome(NamedTuple):
     """What `run_members` writes."""
 
-    known: Rivals
+    rivals: Rivals
     prefixes: NDArray[np.int64]
     refusals: NDArray[np.uint8]
 
     @classmethod
     def empty(cls, shots: int, rows: int, start: ErrorLists = _NO_START, regions: int = 1) -> "_Outcome":
-        known = Rivals.empty(shots, max(rows + 1, start.shape[1]))
-        return cls(known, np.zeros((shots, regions), dtype=np.int64), np.zeros(shots, dtype=np.uint8))
+        rivals = Rivals.empty(shots, max(rows + 1, start.shape[1]))
+        return cls(rivals, np.zeros((shots, regions), dtype=np.int64), np.zeros(shots, dtype=np.uint8))
 
 
 class Ensemble:
@@ -124,8 +125,8 @@ class Ensemble:
         first = run._replace(stopping=Stopping(1, 1)) if segments else run
         _solve(whole, priors, weights is not None, first, packed, _NO_START, outcome)
         UnexplainedShot.raise_first(outcome.refusals == UNEXPLAINED)
-        DenseShot.raise_first((outcome.refusals == TOO_DENSE) & np.isinf(outcome.known.weights).all(axis=1))
-        chosen = outcome.known.best(self._model.num_mechanisms)
+        DenseShot.raise_first((outcome.refusals == TOO_DENSE) & np.isinf(outcome.rivals.weights).all(axis=1))
+        chosen = outcome.rivals.best(self._model.num_mechanisms)
         for segment, prefixes in zip(segments, outcome.prefixes.T, strict=False):
             members = run.stopping.scale * prefixes / run.distance / (run.stopping.widest_gap * run.distance)
             if len(shots := np.flatnonzero(members > 1)):
@@ -158,12 +159,12 @@ class Ensemble:
         whole = self._pieces[0].graphs
         whole = whole._replace(region_of_row=np.minimum(whole.region_of_row, 0))
         _run(whole, new_merger(self._graph, self._classes), priors, run, packed, chosen, outcome)
-        known = self._force_observables(packed, priors, chosen, effort.for_gap, outcome)
+        rivals = self._force_observables(packed, priors, chosen, effort.for_gap, outcome)
         own_class = np.bitwise_xor.reduce(np.append(self._classes, np.uint64(0))[chosen], axis=1)
-        known.votes[:] = known.classes == own_class[:, None]  # A tie leaves the class as it was.
-        is_kept = known.classes[np.arange(len(packed)), known.leaders()] == own_class
-        gaps = np.where(is_kept, abs(known.weights[:, 0] - known.weights[:, 1]), 0)
-        return gaps, known.best(self._model.num_mechanisms)
+        rivals.votes[:] = rivals.classes == own_class[:, None]  # A tie leaves the class as it was.
+        is_kept = rivals.classes[np.arange(len(packed)), rivals.leaders()] == own_class
+        gaps = np.where(is_kept, abs(rivals.weights[:, 0] - rivals.weights[:, 1]), 0)
+        return gaps, rivals.best(self._model.num_mechanisms)
 
     def _force_observables(
         self,
@@ -180,7 +181,7 @@ class Ensemble:
             forced = pack(np.column_stack([syndromes, ~flips[:, observable]]))
             outcome.refusals[:], outcome.prefixes[:] = 0, 0
             _run(graphs, merger, priors, run, forced, _NO_START, outcome)
-        return outcome.known
+        return outcome.rivals
 
     def _improve(
         self,
@@ -200,20 +201,20 @@ class Ensemble:
         outcome.prefixes[:, 0] = prefixes
         packed, own = pack(listed_parities(start, checks)), priors.restricted(shots, columns)
         _solve(segment, own, priors is not self._priors, run, packed, start, outcome)
-        inside = np.append(columns, padding)[outcome.known.best(len(columns))]
+        inside = np.append(columns, padding)[outcome.rivals.best(len(columns))]
         after = np.hstack([np.where(is_inside, padding, before), inside])
         return with_rows(chosen, shots, _trimmed(after, padding), padding)
 
     @functools.cached_property
     def _distance(self) -> float:
         """The lightest logical operator found, in typical weights, or 0 if none was."""
-        if self._model.num_observables > MAX_FORCED_OBSERVABLES:
+        if self._model.num_observables > MAX_GAP_OBSERVABLES:
             return 0.0
         nothing = pack(np.zeros((1, self._model.num_detectors), dtype=bool))
         no_errors = np.zeros((1, 0), dtype=np.uint32)
         members = Stopping(self._effort.for_class.most, self._effort.for_class.most)
         outcome = _Outcome.empty(1, self._model.num_detectors)
-        outcome.known.weights[0, 0] = 0  # No error at all is the correction in the trivial class.
+        outcome.rivals.weights[0, 0] = 0  # No error at all is the correction in the trivial class.
         lightest = self._force_observables(nothing, self._priors, no_errors, members, outcome).weights.max()
         return max(float(lightest) / float(self._priors.typical_weight[0]), 1.0) if lightest < np.inf else 0.0
 
@@ -294,7 +295,7 @@ def _solve(
     merger = new_merger(segment.graphs.errors, segment.few.errors.classes)
     _run(segment.graphs, merger, priors, run, packed, start, outcome)
     offer_few_errors(
-        segment.few, merger, priors.weights, has_own_weights, run.keeps_class, packed, outcome.known
+        segment.few, merger, priors.weights, has_own_weights, run.keeps_class, packed, outcome.rivals
     )
 
 
@@ -313,7 +314,7 @@ def _run(
         new_part_search(graphs.parts.checks, outcome.prefixes.shape[1]),
         new_pairing(graphs.parts),
         defects=np.empty((LANES, rows), np.uint32),
-        found=np.empty(outcome.known.columns.shape[2] + 1, np.uint32),
+        found=np.empty(outcome.rivals.columns.shape[2] + 1, np.uint32),
         ratios=np.empty(errors, np.int16),
         is_found=np.empty(errors, bool),
         nothing=np.zeros(errors, bool),

@@ -1,11 +1,14 @@
 """An exact search for corrections of up to three errors, by hashed symptoms.
 
-Beliefs favour many light errors over a few rare ones that flip much, so no number of members finds those.
+Belief propagation prefers many likely errors to a few rare ones that flip many detectors. So the ensemble
+can miss those, however many members it runs, and this search finds them.
+
 Some error of a correction flips the first defect, and another flips a defect that is left. The third is
 looked up by the hash of the rest.
 
-That takes the square of a detector's degree. Parts have a far lower degree than errors, so where only the
-class matters, errors are searched only if three parts explain some sector in another class.
+That costs the square of the number of errors on a detector. A detector has far fewer *parts*, which are what
+errors flip in one sector. So where only the class matters, the search first runs on parts, and goes on to
+errors only if three parts explain some sector in another class.
 """
 
 from typing import NamedTuple
@@ -83,19 +86,19 @@ def offer_few_errors(
     has_own_weights: bool,
     keeps_class: bool,
     packed: NDArray[np.uint8],
-    known: Rivals,
+    rivals: Rivals,
 ) -> None:
     """Offer each shot its lightest correction of up to three errors, if that beats the one that it has."""
     rows = len(model.sector_of_row)
     defects, own_defects, found = np.empty(rows, np.uint32), np.empty(rows, np.uint32), np.empty(3, np.uint32)
     marks = np.zeros((2, rows), np.bool_)
     for shot in range(len(packed)):
-        count, slot = list_ones(packed[shot], defects), int(known.weights[shot, 1] < known.weights[shot, 0])
+        count, slot = list_ones(packed[shot], defects), int(rivals.weights[shot, 1] < rivals.weights[shot, 0])
         if not 0 < count <= 3 * model.errors.widest:
             continue
-        own, limit = weights[shot if len(weights) > 1 else 0], known.weights[shot, slot]
+        own, limit = weights[shot if len(weights) > 1 else 0], rivals.weights[shot, slot]
         held, part_limit = (
-            known.columns[shot, slot, : known.sizes[shot, slot]],
+            rivals.columns[shot, slot, : rivals.sizes[shot, slot]],
             np.inf if has_own_weights else limit,
         )
         if keeps_class or _has_rival_parts(
@@ -103,7 +106,7 @@ def offer_few_errors(
         ):
             size = _search(model.errors, own, limit, False, np.uint64(0), defects[:count], marks, found)
             if size:
-                offer(merger, own, found[:size], known, shot, keeps_class)
+                offer(merger, own, found[:size], rivals, shot, keeps_class)
 
 
 @helper

@@ -18,7 +18,7 @@ from colour_ptas.methods.search.merging import Connections, label_connected, new
 from colour_ptas.methods.search.min_sum import LANES, NOISE_PERIOD, Beliefs, get, lanes_below
 from colour_ptas.methods.search.ordered_statistics import SOLVED, Elimination, solve_one
 from colour_ptas.model.tanner import TannerGraph, columns_of, entries_of, list_differences, rows_of
-from colour_ptas.runtime.jit import helper, view
+from colour_ptas.runtime.jit import helper, inlined
 from colour_ptas.runtime.lanes import leading_zeros, lowest_one, short_loop
 
 # A cluster's bits take memory in the square of its rows, so a larger one gets the sparse elimination alone.
@@ -312,7 +312,7 @@ def _reduce(
     return prefix, entries, length  # type: ignore[return-value]
 
 
-@view
+@inlined
 def _add(target: NDArray[np.int64], start: int, source: NDArray[np.int64], first: int, words: int) -> None:
     for word in range(words):
         short_loop()

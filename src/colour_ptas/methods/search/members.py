@@ -1,7 +1,7 @@
 """The members of the ensemble: min-sum on noisy priors, ordered statistics, and the joining of parts.
 
 A vector lane holds one member of one shot. A member's noise and its order of checks depend on its number
-alone. Members run in stages, and a shot leaves once it has had as many as its doubts ask for.
+alone. Members run in stages, and a shot leaves once it has had as many as `Stopping` gives it.
 """
 
 from typing import NamedTuple
@@ -40,8 +40,9 @@ from colour_ptas.runtime.lanes import scramble
 
 # Min-sum has no unit of its own, so weights are scaled to make a typical one this many steps.
 _TYPICAL_STEPS = 26
+# In steps, these are the cap on a finite weight, and the mark of an infinite one.
 _HEAVIEST, _RULED_OUT = 30_000, 2**15 - 1
-_LARGEST_STAGE = 32
+_LARGEST_STAGE = 32  # A shot is checked again after at most so many members.
 # A gap counts as this many typical weights wider than it is, so that a tie does not ask for endless members.
 _NARROWEST_GAP = 0.15
 
@@ -150,11 +151,11 @@ def run_members(
     run: Run,
     packed: NDArray[np.uint8],
     start: ErrorLists,
-    known: Rivals,
+    rivals: Rivals,
     prefixes: NDArray[np.int64],
     refusals: NDArray[np.uint8],
 ) -> None:
-    """Offer ``known`` each shot's row of ``start``, if there are rows, and then its members' corrections.
+    """Offer ``rivals`` each shot's row of ``start``, if there are rows, and then its members' corrections.
 
     Each member adds its longest prefix in each region to ``prefixes``. One that fails writes ``refusals``.
     """
@@ -167,14 +168,14 @@ def run_members(
             size += column < len(merger.classes)
         has_defects = list_ones(packed[shot], work.defects[0]) > 0
         if len(start) or not has_defects:
-            offer(merger, priors.weights[0 if is_shared else shot], work.found[:size], known, shot, False)
+            offer(merger, priors.weights[0 if is_shared else shot], work.found[:size], rivals, shot, False)
         shots[count], count = shot, count + has_defects
     elimination, lane_sizes = new_elimination(model.errors, 0), np.empty(LANES, np.int64)
     lane_members = np.full(LANES, -1)
     if is_shared and count:
         weigh_parts(model.parts, beliefs)
     while count:
-        count = _keep_doubtful(shots[:count], run, done, priors, known, prefixes, refusals)
+        count = _keep_doubtful(shots[:count], run, done, priors, rivals, prefixes, refusals)
         members = _stage_size(done, run.stopping.least)
         _shuffle_rows(model.parts, beliefs.row_order, run.seed + done)
         for first in range(0, count * members, LANES):
@@ -205,7 +206,7 @@ def run_members(
                     elimination = new_elimination(model.errors, more_room(elimination))
                 refusals[shot] = max(refusals[shot], status)
                 if status == SOLVED:
-                    offer(merger, priors.weights[own], work.found[:size], known, shot, run.keeps_class)
+                    offer(merger, priors.weights[own], work.found[:size], rivals, shot, run.keeps_class)
                     for region in range(prefixes.shape[1]):
                         prefixes[shot, region] += work.search.prefixes[region]
         done += members
@@ -217,7 +218,7 @@ def _keep_doubtful(
     run: Run,
     done: int,
     priors: Priors,
-    known: Rivals,
+    rivals: Rivals,
     prefixes: NDArray[np.int64],
     refusals: NDArray[np.uint8],
 ) -> int:
@@ -227,7 +228,7 @@ def _keep_doubtful(
         is_doubtful = done < stopping.least
         if not is_doubtful and done < stopping.most:
             typical = priors.typical_weight[shot if len(priors.weights) > 1 else 0]
-            gap = abs(known.weights[shot, 0] - known.weights[shot, 1]) / typical
+            gap = abs(rivals.weights[shot, 0] - rivals.weights[shot, 1]) / typical
             gap = min(gap + _NARROWEST_GAP, stopping.widest_gap * run.distance)
             is_doubtful = done * gap < stopping.scale * prefixes[shot, 0] / done / run.distance
         shots[kept] = shot

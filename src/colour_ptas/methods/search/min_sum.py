@@ -1,7 +1,7 @@
 """Belief propagation by layered min-sum, on saturating bytes, with one run in each vector lane.
 
-Its variables are the distinct parts of errors (see `composites`), which leaves far fewer edges and short
-cycles than the errors have. The sectors take turns, and their checks send the usual messages, scaled by 7/8.
+Its variables are *parts*: what an error flips in one sector. Their graph has far fewer edges and short
+cycles than that of errors. The sectors take turns, and their checks send the usual messages, scaled by 7/8.
 Before its turn, each part of a sector gets a new prior from the other sectors:
 
     prior[part] = min over its errors of (the error's weight + the evidence on its other parts),
@@ -48,7 +48,7 @@ NOISE_PERIOD = 256
 _LARGEST_MESSAGE = 40
 # A part has several errors, so it is this many steps likelier than the lightest of them.
 _SEVERAL_ERRORS = 3
-_AVERAGED_ROUNDS = 3
+_AVERAGED_ROUNDS = 3  # Beliefs oscillate, so the result is their mean over the last rounds.
 
 
 class PartGraph(NamedTuple):

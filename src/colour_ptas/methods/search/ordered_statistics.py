@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from colour_ptas.model.tanner import TannerGraph, columns_of, list_differences, rows_of
 from colour_ptas.runtime.interrupts import allow_interrupt
-from colour_ptas.runtime.jit import helper, kernel, view
+from colour_ptas.runtime.jit import helper, inlined, kernel
 
 SOLVED, UNEXPLAINED, TOO_DENSE = range(3)
 _MAX_LINKS = 2**23
@@ -46,7 +46,7 @@ class Elimination(NamedTuple):
     found: NDArray[np.uint32]
 
 
-@view
+@inlined
 def new_elimination(graph: TannerGraph, room: int) -> Elimination:
     """Make room for so many links. Local noise seldom needs more than the graph has rows."""
     rows = len(graph.row_starts) - 1

@@ -1,4 +1,7 @@
-"""From parts back to errors: parts of different sectors are joined greedily, the greatest saving first."""
+"""Turn a correction made of parts into one made of errors. A *part* is what an error flips in one sector.
+
+An X part and a Z part can often be one Y error. Such parts are joined greedily, the greatest saving first.
+"""
 
 from typing import NamedTuple
 

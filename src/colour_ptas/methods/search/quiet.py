@@ -1,9 +1,9 @@
-"""Predictions for quiet shots, with neither the DP nor windows.
+"""A short local search that settles *quiet* shots: those with a correction lighter than half the distance.
 
-Two corrections in different classes differ by a logical, so their weights sum to at least the distance.
-Any correction lighter than half the distance is therefore in the one lightest class, and a crude local
-search that finds one has settled the prediction exactly. A shot's own weights shorten the distance by at
-most the sum of what they take off the model's.
+Two corrections in different classes differ by a logical operator, so their weights sum to at least the
+distance. Any correction lighter than half the distance is therefore in the one lightest class, and however it
+was found, it gives the exact prediction. A shot's own weights shorten the distance by at most the sum of
+what they take off the model's.
 """
 
 import numpy as np
@@ -18,13 +18,14 @@ from colour_ptas.runtime.lanes import count_ones, lowest_one
 
 _MAX_DEPTH = 5
 _STEPS_PER_DEFECT = 3
-MAX_OBSERVABLES = 8
+# The flips of up to so many observables fit in a byte, which the fastest paths need.
+FEW_OBSERVABLES = 8
 # What the search knows of a detector: whether it is on now, and whether it may stay on.
 _ON, _DEFECT = 1, 2
 
 
 class QuietSearch:
-    """For up to `MAX_OBSERVABLES`. ``distance`` is at most the weight of the lightest logical."""
+    """For up to `FEW_OBSERVABLES`. ``distance`` is at most the weight of the lightest logical."""
 
     def __init__(
         self,

@@ -1,4 +1,4 @@
-"""Each shot's lightest corrections in two logical classes, as short lists that new corrections improve."""
+"""Each shot's lightest corrections in its two best logical classes, which the ensemble's members improve."""
 
 from typing import NamedTuple
 
@@ -69,7 +69,7 @@ def offer(
     merger: Merger,
     weights: NDArray[np.float64],
     offered: NDArray[np.uint32],
-    known: Rivals,
+    rivals: Rivals,
     shot: int,
     keeps_class: bool,
 ) -> None:
@@ -77,16 +77,20 @@ def offer(
     its_class, weight = np.uint64(0), 0.0
     for column in offered:
         its_class, weight = its_class ^ merger.classes[column], weight + weights[column]
-    leader = int(known.weights[shot, 1] < known.weights[shot, 0])
-    if known.weights[shot, leader] == np.inf:
+    leader = int(rivals.weights[shot, 1] < rivals.weights[shot, 0])
+    if rivals.weights[shot, leader] == np.inf:
         for index, column in enumerate(offered):
-            known.columns[shot, 0, index] = column
-        known.sizes[shot, 0], known.weights[shot, 0], known.classes[shot, 0] = len(offered), weight, its_class
+            rivals.columns[shot, 0, index] = column
+        rivals.sizes[shot, 0], rivals.weights[shot, 0], rivals.classes[shot, 0] = (
+            len(offered),
+            weight,
+            its_class,
+        )
     else:
-        for turn in range(1 + (known.weights[shot, 1 - leader] < np.inf)):
-            _merge(merger, weights, offered, known, shot, leader ^ turn, keeps_class)
+        for turn in range(1 + (rivals.weights[shot, 1 - leader] < np.inf)):
+            _merge(merger, weights, offered, rivals, shot, leader ^ turn, keeps_class)
     for slot in range(2):
-        known.votes[shot, slot] += known.classes[shot, slot] == its_class
+        rivals.votes[shot, slot] += rivals.classes[shot, slot] == its_class
 
 
 @helper
@@ -94,7 +98,7 @@ def _merge(
     merger: Merger,
     weights: NDArray[np.float64],
     offered: NDArray[np.uint32],
-    known: Rivals,
+    rivals: Rivals,
     shot: int,
     slot: int,
     keeps_class: bool,
@@ -103,7 +107,7 @@ def _merge(
     pieces, is_held, held = (
         merger.pieces,
         merger.is_held,
-        known.columns[shot, slot, : known.sizes[shot, slot]],
+        rivals.columns[shot, slot, : rivals.sizes[shot, slot]],
     )
     count = common = 0
     for column in held:
@@ -115,7 +119,7 @@ def _merge(
         pieces.columns[count] = column
         count += is_held[column]
     find_pieces(merger.graph, pieces, count, weights, merger.classes, is_held)
-    its_class, weight = known.classes[shot, slot], known.weights[shot, slot]
+    its_class, weight = rivals.classes[shot, slot], rivals.weights[shot, slot]
     closest, margin = -1, np.inf
     for piece in range(count):
         if keeps_class and pieces.classes[piece]:
@@ -126,10 +130,10 @@ def _merge(
             its_class, weight = its_class ^ pieces.classes[piece], weight + change
         if pieces.classes[piece] and abs(change) < margin:
             closest, margin = piece, abs(change)
-    _keep_if_lighter(merger, weights, count, common, -1, its_class, weight, known, shot)
+    _keep_if_lighter(merger, weights, count, common, -1, its_class, weight, rivals, shot)
     if closest >= 0:
         its_class ^= pieces.classes[closest]
-        _keep_if_lighter(merger, weights, count, common, closest, its_class, weight + margin, known, shot)
+        _keep_if_lighter(merger, weights, count, common, closest, its_class, weight + margin, rivals, shot)
     for column in pieces.columns[:count]:
         is_held[column] = False
 
@@ -143,14 +147,14 @@ def _keep_if_lighter(
     reversed_piece: int,
     its_class: np.uint64,
     weight: float,
-    known: Rivals,
+    rivals: Rivals,
     shot: int,
 ) -> None:
     """Write a merged correction over that of its own class, or else over the heavier one."""
-    slot = int(known.weights[shot, 1] >= known.weights[shot, 0])
-    if known.classes[shot, 1 - slot] == its_class:
+    slot = int(rivals.weights[shot, 1] >= rivals.weights[shot, 0])
+    if rivals.classes[shot, 1 - slot] == its_class:
         slot = 1 - slot
-    if not weight < known.weights[shot, slot]:
+    if not weight < rivals.weights[shot, slot]:
         return
     pieces, size = merger.pieces, common
     for index in range(count):
@@ -158,12 +162,12 @@ def _keep_if_lighter(
         is_adopted = (pieces.added[piece] < pieces.removed[piece]) != (piece == reversed_piece)
         merger.common[size] = column
         size += is_adopted != merger.is_held[column]
-    if size <= known.columns.shape[2]:
+    if size <= rivals.columns.shape[2]:
         weight = 0.0
         for index, column in enumerate(merger.common[:size]):
-            known.columns[shot, slot, index], weight = column, weight + weights[column]
-        known.votes[shot, slot] *= known.classes[shot, slot] == its_class
-        known.sizes[shot, slot], known.weights[shot, slot], known.classes[shot, slot] = (
+            rivals.columns[shot, slot, index], weight = column, weight + weights[column]
+        rivals.votes[shot, slot] *= rivals.classes[shot, slot] == its_class
+        rivals.sizes[shot, slot], rivals.weights[shot, slot], rivals.classes[shot, slot] = (
             size,
             weight,
             its_class,

@@ -1,8 +1,9 @@
-"""The classes of each shot, compared by stages of runs until one is left.
+"""Compare the logical classes of each shot, with stages of ever more careful runs, until one class is left.
 
 A run can get stuck, and then finds a class far less likely than it is. So a class is dropped only if it still
-trails once the leader has been challenged. A run of low order can also overstate a class. So an earlier or a
-cheaper run is only ever a *claim*, which a run of the stage's own order must bear out.
+trails after the leading class has passed the challenge of `nets`. A run with short Markov chains can also
+overstate a class. So the result of an earlier or cheaper run is only a *claim*, which a run with the chains
+of the present stage must confirm.
 """
 
 import math
@@ -48,8 +49,9 @@ class Stage(NamedTuple):
     least_lead: float = 0
 
 
-# The stages for spins of 2 and of 4 values. With 2, the first stage settles shots far below the threshold.
-# The last stages take only close calls, and shots on which runs have differed.
+# The stages under bit flips, where a spin has 2 values, and with Y errors, where it has 4. Under bit flips,
+# the first stage settles the shots that are far below the threshold. The last stages take only close calls,
+# and shots on which runs have differed.
 STAGES = {
     2: (
         Stage(Run((2, 2), (1.33,)), margin=_FAR_MARGIN, needs_agreement=False),

@@ -31,7 +31,7 @@ from colour_ptas.runtime.jit import kernel
 
 # What a typical error weighs in the last sweep.
 COLD = 4.0
-# For spins of 2 and of 4 values.
+# The runs under bit flips, where a spin has 2 values, and with Y errors, where it has 4.
 RUNS = {
     2: (
         *[Run((2, 2, 3, 3, 3), (1.1, 1.25, 1.8, 3.2))] * 2,
@@ -39,7 +39,8 @@ RUNS = {
     ),
     4: (Run((1, 2, 2, 2), (1.5, 2.0, 3.0)),) * 4,
 }
-# In typical weights. Once runs are this close on the lightest class, a class this far behind it gets no more.
+# If runs agree on the lightest class within this many typical weights, a class that trails it by more than
+# that gets no further runs.
 CLOSE = 2.5
 _POLISH = seeded(2)
 

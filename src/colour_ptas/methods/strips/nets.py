@@ -42,7 +42,7 @@ _LANES = VECTOR_BYTES // 2
 _UNREACHED = 2**16 - 1
 
 # A leader is in doubt if a net has at most this share of its weight off the correction. Below a half, the net
-# lightens the correction at once. Dense noise hides a part of the overlap: wrong leaders have reached 0.68.
+# lightens the correction at once. In dense noise, the net of a wrong leader can have a share as high as 0.68.
 _DOUBTFUL_SHARE = 0.69
 
 

@@ -18,10 +18,10 @@ from colour_ptas.methods.strips.sweeps import Jobs, Scratch, run_sweeps
 from colour_ptas.methods.strips.tables import ODDS_FLOOR, ORDERS, spin_values
 from colour_ptas.runtime import portable_math
 
+# The search for nets adds whole numbers, in which a typical error weighs this much.
 STEPS = 16
-_LN2 = portable_math.LN2_HIGH + portable_math.LN2_LOW
 # The weight of `ODDS_FLOOR`. A run takes every heavier error to have this weight.
-_MAX_WEIGHT = -math.log2(ODDS_FLOOR) * _LN2
+_MAX_WEIGHT = -math.log2(ODDS_FLOOR) * portable_math.LN2
 # Weights are scaled up only so far that errors up to this true weight stay below `_MAX_WEIGHT`.
 _RARE_WEIGHT = 12.0
 # Margins, seeds and `STEPS` are measured in typical weights, but in no less than this. Under strong bias a
@@ -29,8 +29,8 @@ _RARE_WEIGHT = 12.0
 _LEAST_TYPICAL = 2.0
 # Weights are uneven if one is this many times the typical one.
 _UNEVEN_RATIO = 1.5
-# The first cap is this many times the first hot weight. Past the last cap, an error is too rare to melt
-# anything.
+# In the first sweep, weights are capped at this many times the typical one. The cap then rises to the second
+# number, above which an error is too rare for a cap to help.
 _FIRST_CAP, LAST_CAP = 1.35, 7.0
 
 
@@ -192,4 +192,4 @@ class Sweeper:
 
 def log_of(numbers: NDArray[np.float64]) -> NDArray[np.float64]:
     """Each row is a mantissa and a power of two."""
-    return portable_math.log(numbers[:, 0]) + numbers[:, 1] * _LN2
+    return portable_math.log(numbers[:, 0]) + numbers[:, 1] * portable_math.LN2

@@ -31,8 +31,19 @@ MAX_WINDOW_COLUMNS = 600
 # Planning takes time in proportion to the columns of distinct shapes, which irregular models have many of.
 _MAX_PLANNED_COLUMNS = 30_000
 
-# Columns of `Cover.windows`.
-FIRST_SLOT, LAST_SLOT, FIRST_JOIN, ROOT, HALF, SINGLE_CHECK, SOFT, UP_STEP, DOWN_STEP, LAST_STEP = range(10)
+# The columns of `Cover.windows`. A *slot* is one error in one window.
+(
+    FIRST_SLOT,
+    LAST_SLOT,
+    FIRST_JOIN,
+    ROOT,
+    DOWNWARD_TABLES,
+    SINGLE_CHECK,
+    SOFT,
+    UP_STEP,
+    DOWN_STEP,
+    LAST_STEP,
+) = range(10)
 
 
 class Cover(NamedTuple):

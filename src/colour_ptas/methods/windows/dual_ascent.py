@@ -4,7 +4,6 @@ The method is that of Jojic, Gould and Koller, "Accelerated dual decomposition f
 The same windows can also *polish* a correction, by solving one at a time with all outside it held fixed.
 """
 
-import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -24,10 +23,10 @@ from colour_ptas.methods.windows.every_window import (
     sum_minima,
 )
 from colour_ptas.methods.windows.multipliers import (
-    BARRED,
+    INFINITE_COST,
     LANES,
-    ONE,
-    WHOLE,
+    MAX_INT16,
+    TYPICAL_STEPS,
     Decomposition,
     empty_lanes,
     filled,
@@ -38,6 +37,7 @@ from colour_ptas.methods.windows.multipliers import (
 )
 from colour_ptas.runtime.jit import VECTOR_BYTES, kernel
 from colour_ptas.runtime.lanes import SoftMin, load, row_address, store, times
+from colour_ptas.runtime.portable_math import LN2, exp, log
 
 # Min-marginals are cut off here, in typical weights, so that no one window can throw the others far off.
 _CLIP = 2.0
@@ -55,13 +55,15 @@ class Cooling(NamedTuple):
     def schedule(self, rounds: int, radius: int) -> NDArray[np.int64]:
         """Return a row for each round: its softness, step, momentum and clip, as whole numbers."""
         longest = self.long_step * min(1, 4 / (radius + 1))  # in a large window, more marginals move together
-        rows = []
-        for round_ in range(rounds):
-            cooled = round_ / rounds
-            temperature = self.hot * (self.cold / self.hot) ** cooled
-            step = longest * (self.short_step / longest) ** cooled
-            rows.append([temperature * math.log(2) * ONE, step * WHOLE, self.momentum * WHOLE, _CLIP * ONE])
-        return np.rint(rows).astype(np.int64)
+        starts, ends = np.array([[self.hot, longest], [self.cold, self.short_step]])
+        temperature, step = (starts * exp(np.arange(rounds)[:, None] / rounds * log(ends / starts))).T
+        columns = (
+            temperature * LN2 * TYPICAL_STEPS,
+            step * MAX_INT16,
+            self.momentum * MAX_INT16,
+            _CLIP * TYPICAL_STEPS,
+        )
+        return np.rint(np.column_stack(np.broadcast_arrays(*columns))).astype(np.int64)
 
 
 class DualAscent:
@@ -159,7 +161,7 @@ def polish(
                     set_leaf(arena, leaf, load(semiring, row_address(own, cover.columns[first + leaf])), 0)
                 else:
                     store(arena + leaf * LEAF_BYTES, filled(0))
-                    store(arena + leaf * LEAF_BYTES + VECTOR_BYTES, filled(BARRED))
+                    store(arena + leaf * LEAF_BYTES + VECTOR_BYTES, filled(INFINITE_COST))
                 as_it_is = times(semiring, as_it_is, load(semiring, arena + leaf * LEAF_BYTES))
             run_upward(cover, window, arena)
             store(row_address(lanes, len(lanes) - 1), as_it_is)  # free, since the pass is over

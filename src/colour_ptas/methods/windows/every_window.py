@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from colour_ptas.methods.windows.cover import FIRST_SLOT, LAST_SLOT, ROOT, Cover
 from colour_ptas.methods.windows.multipliers import (
     LANES,
-    WHOLE,
+    MAX_INT16,
     Decomposition,
     filled,
     find_min_marginals,
@@ -60,7 +60,7 @@ def share_equally(cover: Cover, costs: NDArray[np.int16], multipliers: NDArray[n
         for column in range(costs.shape[1]):
             first, last = cover.slot_starts[column], cover.slot_starts[column + 1]
             share = fraction(
-                load(SoftMin(0), row_address(costs[group], column)), WHOLE // max(last - first, 1)
+                load(SoftMin(0), row_address(costs[group], column)), MAX_INT16 // max(last - first, 1)
             )
             for entry in range(first, last):
                 store(row_address(multipliers[group], cover.slots[entry]), share)
@@ -95,7 +95,7 @@ def exact_min_marginals(
 ) -> None:
     """Write how much more each window of one group costs with a column flipped than with it kept."""
     _every_window(
-        cover, arena, SoftMin(0), np.int64(0), np.int64(WHOLE), multipliers, multipliers, min_marginals
+        cover, arena, SoftMin(0), np.int64(0), np.int64(MAX_INT16), multipliers, multipliers, min_marginals
     )
 
 
@@ -134,7 +134,7 @@ def _move_multipliers(
         mean, residual = filled(0), load(lanes, row_address(costs, column))
         for slot in slots:
             mean = add(mean, load(lanes, row_address(min_marginals, slot)))
-        mean = fraction(mean, WHOLE // max(len(slots), 1))
+        mean = fraction(mean, MAX_INT16 // max(len(slots), 1))
         store(row_address(beliefs, column), mean)
         for slot in slots:
             moved = move_multiplier(multipliers, velocity, min_marginals, slot, mean, step, momentum)
@@ -176,7 +176,9 @@ def read_multipliers(
             for slot in range(
                 np.uint64(cover.windows[window, FIRST_SLOT]), np.uint64(cover.windows[window, LAST_SLOT])
             ):
-                out[slot] = value = max(lane[slot], -WHOLE) * (1 - 2 * own[np.uint32(cover.columns[slot])])
+                out[slot] = value = max(lane[slot], -MAX_INT16) * (
+                    1 - 2 * own[np.uint32(cover.columns[slot])]
+                )
                 minimum += min(value, 0)
             state.minima[index, window] = minimum
 
@@ -231,6 +233,6 @@ def sum_minima(
             )
             for lane in range(LANES):
                 left = np.int64(np.int16(lanes[0, lane]))
-                total[lane] += left if left > -WHOLE else _NO_BOUND
+                total[lane] += left if left > -MAX_INT16 else _NO_BOUND
         for lane in range(LANES):
             bounds[group * LANES + lane] = total[lane]

@@ -11,7 +11,7 @@ import scipy.sparse
 from numpy.typing import NDArray
 
 from colour_ptas.methods.windows.cover import FIRST_SLOT, LAST_SLOT, Cover, stack_covers
-from colour_ptas.methods.windows.multipliers import ONE, Decomposition
+from colour_ptas.methods.windows.multipliers import TYPICAL_STEPS, Decomposition
 from colour_ptas.methods.windows.pairs import run_pairs
 from colour_ptas.model.tanner import list_differences
 from colour_ptas.runtime.jit import helper, kernel
@@ -20,7 +20,7 @@ from colour_ptas.runtime.jit import helper, kernel
 _MIN_SHARED = 0.6
 
 # A window is stuck if its slack is over this share of a typical weight.
-_MIN_SLACK = ONE // 100
+_MIN_SLACK = TYPICAL_STEPS // 100
 
 
 class Hierarchy:

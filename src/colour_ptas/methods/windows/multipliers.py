@@ -19,7 +19,7 @@ from colour_ptas.methods.dp.program import LEAF_BYTES
 from colour_ptas.methods.dp.units import LIGHTEST_TYPICAL, typical_weight, whole_units
 from colour_ptas.methods.windows.cover import (
     DOWN_STEP,
-    HALF,
+    DOWNWARD_TABLES,
     LAST_STEP,
     ROOT,
     SINGLE_CHECK,
@@ -47,13 +47,15 @@ from colour_ptas.runtime.lanes import (
     times,
 )
 
-ONE = 1024
+TYPICAL_STEPS = 1024  # A typical error weighs this many steps.
 LANES = VECTOR_BYTES // 2
-BARRED = 2**16 - 1
-WHOLE = 2**15 - 1  # `fraction` by this changes nothing
-FINE = 3  # velocities count fractions of a step, or rounding would keep small ones from ever dying down
+INFINITE_COST = 2**16 - 1  # Sums saturate here.
+MAX_INT16 = 2**15 - 1  # As the factor of `fraction`, this stands for 1.
+# Velocities are counted in thirds of a step, or rounding would keep small ones from ever dying down.
+VELOCITY_SCALE = 3
 
-HEAVIEST = 12 * ONE
+# A heavier error is rounded down to this, which leaves room for sums in 16 bits.
+HEAVIEST = 12 * TYPICAL_STEPS
 # Makes sure that a rounded product of doubles is not above the true one.
 _DOWN = 1 - 2.0**-50
 
@@ -118,14 +120,14 @@ def find_min_marginals(
     min_marginals: NDArray[np.int16],
 ) -> None:
     """Write how much more one window costs with each leaf flipped than with it kept. Rows are its leaves."""
-    outside = arena + window[HALF]
+    outside = arena + window[DOWNWARD_TABLES]
     for leaf in range(len(multipliers)):
-        ahead = fraction(load(semiring, row_address(velocity, leaf)), momentum // FINE)
+        ahead = fraction(load(semiring, row_address(velocity, leaf)), momentum // VELOCITY_SCALE)
         # The floor keeps soft minima, which dip below every term, above zero.
         set_leaf(
             arena, leaf, add(load(semiring, row_address(multipliers, leaf)), ahead), semiring.softness >> 1
         )
-        store(outside + leaf * LEAF_BYTES + VECTOR_BYTES, filled(BARRED))  # stays if it can never flip
+        store(outside + leaf * LEAF_BYTES + VECTOR_BYTES, filled(INFINITE_COST))  # stays if it can never flip
     if window[SINGLE_CHECK]:
         _around_check(semiring, arena, outside, len(multipliers))
     else:
@@ -153,9 +155,9 @@ def move_multiplier(
 ) -> Any:
     """Take a step with momentum that brings a min-marginal towards its column's mean. Return the result."""
     lanes = SoftMin(0)
-    push = fraction(subtract(load(lanes, row_address(min_marginals, row)), mean), step * FINE)
+    push = fraction(subtract(load(lanes, row_address(min_marginals, row)), mean), step * VELOCITY_SCALE)
     speed = subtract(fraction(load(lanes, row_address(velocity, row)), momentum), push)
-    multiplier = add(load(lanes, row_address(multipliers, row)), fraction(speed, WHOLE // FINE))
+    multiplier = add(load(lanes, row_address(multipliers, row)), fraction(speed, MAX_INT16 // VELOCITY_SCALE))
     store(row_address(velocity, row), speed)
     store(row_address(multipliers, row), multiplier)
     return multiplier
@@ -175,12 +177,12 @@ def _join_parities(semiring: SoftMin, even: Any, odd: Any, table: int) -> tuple[
 def _around_check(semiring: SoftMin, leaves: int, outside: int, count: int) -> None:
     """The downward pass of a single check, in registers: each leaf's prefix joined with its suffix."""
     allow_interrupt(20 * count)
-    even, odd = filled(0), filled(BARRED)
+    even, odd = filled(0), filled(INFINITE_COST)
     for at in range(0, count * LEAF_BYTES, LEAF_BYTES):
         store(outside + at, even)
         store(outside + at + VECTOR_BYTES, odd)
         even, odd = _join_parities(semiring, even, odd, leaves + at)
-    even, odd = filled(0), filled(BARRED)
+    even, odd = filled(0), filled(INFINITE_COST)
     for at in range((count - 1) * LEAF_BYTES, -1, -LEAF_BYTES):
         kept, flipped = _join_parities(semiring, even, odd, outside + at)
         store(outside + at, kept)
@@ -219,12 +221,12 @@ class Scale(NamedTuple):
 def _scale_row(weights: NDArray[np.float64]) -> tuple[NDArray[np.int16], float, int]:
     ordinary, typical = typical_weight(weights)
     unit, counts = whole_units(np.where(ordinary, weights, 0))
-    capped = np.minimum(weights, 2 * HEAVIEST / ONE * max(typical, unit))
+    capped = np.minimum(weights, 2 * HEAVIEST / TYPICAL_STEPS * max(typical, unit))
     if unit >= LIGHTEST_TYPICAL:
-        per_unit = round(ONE * unit / typical) if unit <= typical * 2 else ONE
+        per_unit = round(TYPICAL_STEPS * unit / typical) if unit <= typical * 2 else TYPICAL_STEPS
         # Rounding a huge weight down to whole units lowers the minimum, and leaves it a whole number of them.
         steps, step = np.where(ordinary, counts, np.floor(capped / unit * _DOWN)) * per_unit, unit / per_unit
     else:
-        per_unit, step = 1, typical / ONE
+        per_unit, step = 1, typical / TYPICAL_STEPS
         steps = np.floor(capped / step * _DOWN)
     return np.minimum(steps, HEAVIEST).astype(np.int16), step, per_unit

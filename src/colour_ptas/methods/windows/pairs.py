@@ -1,7 +1,7 @@
-"""Rounds of dual ascent with one (shot, window) pair in each lane.
+"""Rounds of dual ascent on a few windows of each shot, with one such pair of shot and window in each lane.
 
-Windows of one shape share a program, so any of their pairs can share a vector. Each column's multipliers
-move among its active windows alone, and keep their sum.
+Windows of one shape share a program, so any of their pairs can share a vector. Each error's multipliers move
+only among those of its windows that run, and keep their sum.
 """
 
 from typing import NamedTuple

@@ -16,7 +16,7 @@ from colour_ptas.model.lattice import recognise
 from colour_ptas.model.shots import UnexplainedShot, checked_shots, pack, packed_rows, unpack
 from colour_ptas.rewriting.heralds import find_heralded_qubits
 from colour_ptas.rewriting.restoration import restore
-from colour_ptas.rewriting.rewritten import Reading
+from colour_ptas.rewriting.rewritten import RewrittenModel
 from colour_ptas.tools.baselines.concatenated import Concatenated
 from colour_ptas.tools.baselines.restriction import Restriction
 
@@ -30,8 +30,6 @@ class RestrictionDecoder(sinter.Decoder):
     """``restriction``: the restriction decoder of Kubica and Delfosse, on PyMatching."""
 
     def compile_decoder_for_dem(self, *, dem: stim.DetectorErrorModel) -> sinter.CompiledDecoder:
-        from colour_ptas.tools.baselines.restriction import Restriction
-
         model = Model.from_dem(dem)
         return _Compiled(model, solver_for(model, Restriction))
 
@@ -40,8 +38,6 @@ class ConcatMwpmDecoder(sinter.Decoder):
     """``concat-mwpm``: the concatenated matching decoder of Lee, Li and Bartlett, on PyMatching."""
 
     def compile_decoder_for_dem(self, *, dem: stim.DetectorErrorModel) -> sinter.CompiledDecoder:
-        from colour_ptas.tools.baselines.concatenated import Concatenated
-
         model = Model.from_dem(dem)
         return _Compiled(model, solver_for(model, Concatenated))
 
@@ -87,9 +83,9 @@ def solver_for(model: Model, baseline: type[Restriction | Concatenated]) -> Solv
 
 
 def _on_plain_form(model: Model, baseline: type[Restriction | Concatenated]) -> Solve:
-    reading = Reading(model)
-    restoration = restore(reading.plain)
-    plain = restoration.model if restoration else reading.plain
+    rewritten = RewrittenModel(model)
+    restoration = restore(rewritten.plain)
+    plain = restoration.model if restoration else rewritten.plain
     possible = plain.weights < np.inf
     plain = Model.from_mechanisms(
         plain.checks[:, possible], plain.flips[:, possible], plain.weights[possible]
@@ -97,7 +93,7 @@ def _on_plain_form(model: Model, baseline: type[Restriction | Concatenated]) -> 
     solver = baseline(plain, recognise(plain))
 
     def solve(syndromes: NDArray[np.bool_]) -> NDArray[np.bool_]:
-        packed = reading.shots(pack(syndromes), None).packed
+        packed = rewritten.shots(pack(syndromes), None).packed
         packed = restoration.syndromes(packed) if restoration else packed
         return solver.solve(unpack(packed, plain.num_detectors))[:, : model.num_mechanisms]
 

@@ -15,6 +15,7 @@ from typing import BinaryIO, TextIO, TypeVar
 import stim
 
 from colour_ptas.model.error_lines import check_size, circuit_dem
+from colour_ptas.runtime.wording import excerpt
 from colour_ptas.tools.cli import watchdog
 from colour_ptas.tools.cli.messages import naming
 
@@ -240,8 +241,3 @@ def _first_fault(kind: type[Parsed], text: str, error: Exception) -> str:
                 cause = "Unexpected character." if isinstance(fault, UnicodeError) else str(fault)[:200]
                 return f"Line {number}, {excerpt(line.strip())}: {cause}"
     return str(error)[:200]
-
-
-def excerpt(text: str) -> str:
-    """Quote the start of a user's text."""
-    return repr(text if len(text) <= 40 else text[:37] + "...")

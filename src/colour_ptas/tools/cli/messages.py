@@ -5,13 +5,14 @@ import os
 import sys
 from collections.abc import Iterator
 
+from colour_ptas.runtime.wording import printable
+
 PROGRAM = "colour-ptas"
 
 
 def say(message: str) -> None:
     """Print one line, whatever line breaks and control characters the message holds."""
-    line = " ".join(part.strip() for part in message.strip().split("\n"))
-    line = "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in line)
+    line = printable(" ".join(part.strip() for part in message.strip().split("\n")))
     clear_progress_bar = "\r\033[K" if sys.stderr.isatty() else ""
     print(f"{clear_progress_bar}{PROGRAM}: {line}", file=sys.stderr)
 

@@ -16,7 +16,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from colour_ptas.model.shots import pack, unpack
-from colour_ptas.tools.cli.files import STANDARD_STREAM, excerpt, input_name, reading, text_blocks
+from colour_ptas.runtime.wording import excerpt
+from colour_ptas.tools.cli.files import STANDARD_STREAM, input_name, reading, text_blocks
 
 TEXT_FORMATS = ("01", "hits", "dets")
 FORMATS = ("01", "b8", "r8", "ptb64", "hits", "dets")

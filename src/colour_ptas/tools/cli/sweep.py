@@ -8,7 +8,7 @@ from colour_ptas.tools.cli.run_points import run_points
 from colour_ptas.tools.points.grid import Quota
 from colour_ptas.tools.runner.sweep_job import SweepJob
 
-# It is the README's first command, which must end in about two minutes on two cores.
+# These defaults make the README's first command, which must end in about two minutes on two cores.
 DEFAULTS = grid_flags.Defaults(
     distances=(9, 13, 17, 21),
     probabilities=(0.05, 0.06, 0.07, 0.08, 0.09, 0.10, 0.11, 0.12),

@@ -4,6 +4,7 @@ import argparse
 
 import stim
 
+from colour_ptas.runtime.wording import printable
 from colour_ptas.tools.cli import grid_flags
 from colour_ptas.tools.cli.messages import print_text
 from colour_ptas.tools.cli.run_points import run_points
@@ -36,9 +37,6 @@ def run(args: argparse.Namespace) -> int:
 
 def _show_faults(point: FilePoint, record: WorstCaseRecord) -> None:
     """The file holds no circuit, so only this command can say where a case's errors happen."""
-    # Imported here, so that the search does not wait for the report's libraries before it starts.
-    from colour_ptas.tools.reports.table import printable
-
     lightest, furthest = record.lightest, record.largest_ratio
     if not lightest or not furthest:
         return

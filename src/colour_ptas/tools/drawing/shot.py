@@ -1,23 +1,19 @@
 """A picture of one shot and its correction."""
 
-from __future__ import annotations
-
 import textwrap
-from typing import TYPE_CHECKING
 
 import numpy as np
+from matplotlib.figure import Figure
 from numpy.typing import ArrayLike, NDArray
 
 from colour_ptas.decoder import Decoder, model_of
 from colour_ptas.model import Model, parities
+from colour_ptas.model.lattice import Lattice, recognise
 from colour_ptas.runtime.wording import counted
+from colour_ptas.scheme.tree import Point, RhombusTree, first_offsets, triangle_box
+from colour_ptas.tools.drawing import lattice as layers
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-    from colour_ptas.model.lattice import Lattice
-    from colour_ptas.scheme.tree import Point
-
+# The picture shows the first of so many offsets that forbids none of the chosen faces.
 OFFSETS_SEARCHED = 256
 TITLE_CHARACTERS_PER_INCH = 9
 
@@ -87,10 +83,6 @@ def draw_correction(
     offset: Point | None = None,
 ) -> Figure:
     """As `draw`, but from given mechanisms and the syndrome of those, and with ``notes`` below."""
-    # Imported here, so that `import colour_ptas` does not pay for them.
-    from colour_ptas.tools.drawing import lattice as layers
-    from colour_ptas.tools.drawing.lattice import draw_tree
-
     code, notes = lattice.triangle, notes.copy()
     chosen, defects = _faces(lattice, correction), lattice.defects(syndrome[None])[0]
     if portals is not None:
@@ -110,7 +102,7 @@ def draw_correction(
         if true is not None:
             legend += layers.draw_true_faces(ax, code, _faces(lattice, true)[sector])
         if portals is not None and offset is not None:
-            legend += draw_tree(ax, code, portals, offset)
+            legend += layers.draw_tree(ax, code, portals, offset)
             layers.frame(ax)
         counts = f"{counted(defects[sector].sum(), 'defect')}, {counted(chosen[sector].sum(), 'chosen face')}"
         ax.set_title(f"{_sector_name(lattice, sector)}: {counts}", fontsize="medium")
@@ -121,8 +113,6 @@ def draw_correction(
 
 def _blank_figure(distance: int, panels: int, title: str | None, lines_below: int) -> Figure:
     """Margins are set in inches, since automatic layout cuts off the titles of equal-aspect axes."""
-    from matplotlib.figure import Figure
-
     panel = float(np.clip(3.5 + 0.13 * distance, 5, 16))
     width = max(7.5, 0.92 * panel * panels)  # The legend is 7.5 inches wide.
     # Matplotlib's own wrapping measures text as mathtext.
@@ -140,8 +130,6 @@ def _blank_figure(distance: int, panels: int, title: str | None, lines_below: in
 
 
 def find_lattice(model: Model) -> Lattice:
-    from colour_ptas.model.lattice import recognise
-
     lattice = recognise(model)
     if lattice is None:
         raise ValueError(
@@ -185,8 +173,6 @@ def _odd(indices: NDArray[np.int64], length: int) -> NDArray[np.bool_]:
 
 
 def _tree_offset(lattice: Lattice, chosen: NDArray[np.bool_], portals: int) -> Point:
-    from colour_ptas.scheme.tree import RhombusTree, first_offsets, triangle_box
-
     box, faces = triangle_box(lattice.triangle), lattice.triangle.faces[chosen.any(axis=0)]
     offsets = list(first_offsets(box.side, OFFSETS_SEARCHED))
     return next((o for o in offsets if RhombusTree(box, portals, o).is_portal_respecting(faces)), offsets[0])

@@ -1,9 +1,9 @@
-"""Failures that the proposals seldom draw, found beside others and made a part of the mixture of their own.
+"""Failures that importance sampling seldom draws: a search lists them, so that they can be drawn on purpose.
 
-Matching decoders fail on a few light errors whose rivals are long. Such a failure has a huge weight, so a run
-that happens to miss them all looks precise, and is too low. Once listed, it is drawn often and weighs little.
-But a search may not list them all. As in capture and recapture, two searches run. What only one of them
-finds stands for what both have missed, and the error bar allows for that.
+Matching decoders fail on a few light errors that lie along no short logical operator. Such a failure has a
+huge weight, so a run that happens to miss them all looks precise, and is too low. Once listed, it is drawn
+often and weighs little. But a search may not list them all. As in capture and recapture, two searches run.
+What only one of them finds stands for what both have missed, and the error bar allows for that.
 """
 
 import dataclasses
@@ -24,9 +24,10 @@ from colour_ptas.tools.rare.proposals import Proposals
 # The list goes to a worker with every batch, so its bytes are limited too.
 _MAX_LISTED, _MAX_LISTED_BITS = 20_000, 2**24
 _ROUND_SHOTS = 1024
-# Past these shots, a search goes on only while a failure adds this much, in squares of the rate.
+# After so many shots, a search goes on only while some failure adds at least this share of the squared rate
+# to the variance of a sample.
 _MIN_SHOTS, _HARMLESS_VARIANCE = 20_000, 0.01
-# On a large model a search has fewer of those: about so many mechanisms in all.
+# On a large model that first number of shots is lowered, so that shots times mechanisms is about this.
 _MIN_SHOTS_BITS = 2**22
 _LEAST_PROBABILITY = 1e-290
 
@@ -41,24 +42,24 @@ class KnownFailures:
         packed: The error sets, bit-packed.
         probabilities: The true probability of each.
         odds: Each mechanism's ``p / (1 - p)``.
-        lucky_probabilities: The probabilities of the sets that only one of two searches found.
-        lucky_weights: The weights that those would have if they were not listed.
+        found_once_probabilities: The probabilities of the sets that only one of two searches found.
+        found_once_weights: The weights that those would have if they were not listed.
     """
 
     packed: NDArray[np.uint8]
     probabilities: NDArray[np.float64]
     odds: NDArray[np.float64]
-    lucky_probabilities: NDArray[np.float64]
-    lucky_weights: NDArray[np.float64]
+    found_once_probabilities: NDArray[np.float64]
+    found_once_weights: NDArray[np.float64]
 
     def unseen_error(self, shots: int) -> float:
-        """The root-mean-square error that unlisted twins of the lucky finds would give a sum over some shots.
+        """The root-mean-square error in a sum over some shots, if as much was missed as was found only once.
 
         Those above some weight count as never drawn, and the others add their variance. The least error over
         all such cuts is taken, so that a failure of negligible probability adds little, whatever its weight.
         """
-        order, unit = np.argsort(self.lucky_weights, kind="stable"), self.probabilities.sum()
-        chances, weights = self.lucky_probabilities[order] / unit, self.lucky_weights[order] / unit
+        order, unit = np.argsort(self.found_once_weights, kind="stable"), self.probabilities.sum()
+        chances, weights = self.found_once_probabilities[order] / unit, self.found_once_weights[order] / unit
         variance = np.append(0, np.cumsum(chances * weights))
         missed = np.append(np.cumsum(chances[::-1])[::-1], 0)
         return float(unit * np.sqrt((shots * variance + (shots * missed) ** 2).min()))
@@ -115,10 +116,12 @@ def list_failures(
     ):
         return None
     packed, probabilities = _rows(keys), np.array([found[key].probability for key in keys])
-    lucky = np.flatnonzero([(key in first) != (key in second) and found[key].rank < harmless for key in keys])
-    chunks = np.split(packed[lucky], range(_ROUND_SHOTS, len(lucky), _ROUND_SHOTS))
+    found_once = np.flatnonzero(
+        [(key in first) != (key in second) and found[key].rank < harmless for key in keys]
+    )
+    chunks = np.split(packed[found_once], range(_ROUND_SHOTS, len(found_once), _ROUND_SHOTS))
     ratios = np.concatenate([density_ratios(unpack(chunk, len(weights))) for chunk in chunks])
-    return KnownFailures(packed, probabilities, exp(-weights), probabilities[lucky], 1 / ratios)
+    return KnownFailures(packed, probabilities, exp(-weights), probabilities[found_once], 1 / ratios)
 
 
 class _Failure(NamedTuple):

@@ -20,7 +20,7 @@ from colour_ptas.methods.strips.solver import StripSolver
 from colour_ptas.model import Model
 from colour_ptas.rewriting.conditioning import Conditioning
 from colour_ptas.rewriting.heralds import find_heralded_qubits
-from colour_ptas.rewriting.rewritten import Reading
+from colour_ptas.rewriting.rewritten import RewrittenModel
 from colour_ptas.runtime.portable_math import exp, log
 
 Bits = NDArray[np.bool_]
@@ -47,7 +47,7 @@ class PlanarQubits(NamedTuple):
     def of(cls, model: Model) -> "PlanarQubits | None":
         heralded = find_heralded_qubits(model)
         conditioning = Conditioning(model, heralded, any_weights=False) if heralded else None
-        written = Structure(Reading(model, conditioning).plain)
+        written = Structure(RewrittenModel(model, conditioning).plain)
         structure = written if isinstance(written.class_strips, StripSolver) else written.restored
         if structure is None or not isinstance(strips := structure.class_strips, StripSolver):
             return None

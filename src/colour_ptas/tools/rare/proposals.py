@@ -32,7 +32,7 @@ _TYPICAL_FACTORS = (0.02, 0.03, 0.045, 0.06, 0.08, 0.1, 0.125, 0.15, 0.18, 0.21,
 # The candidates: how much longer than the shortest a mean logical is, and the share of it that is turned on.
 _STRETCHES = (1.02, 1.08, 1.2)
 _SHARES = (0.5, 0.4, 0.3, 0.18)
-# The light failures of matching decoders lie along these, and a short pilot may see none of them.
+# These proposals always get a share. Matching decoders need them, and a short pilot run may not show that.
 _DEFENSIVE = ((1.08, 0.4), (1.2, 0.3))
 _SLIGHTLY_MORE = 1 + 2**-5
 

@@ -22,7 +22,7 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import NDArray
 
-from colour_ptas.runtime.portable_math import exp, log, log1p
+from colour_ptas.runtime.portable_math import LN2, exp, log, log1p
 from colour_ptas.tools.rare.experiment import Bits, Experiment
 from colour_ptas.tools.rare.guard import Guard, LightFailures
 from colour_ptas.tools.rare.tally import Tally, check_rate
@@ -36,7 +36,7 @@ _STEP = 0.05  # Each step of the scale spreads the logarithms of the weights by 
 _UNEVEN = 1.5  # The population is resampled when its mean squared weight passes this.
 _REDRAWN = 0.15  # A change draws this share of a set's hits afresh.
 _LIGHT_SHOTS = 1024  # Each replica takes these around the failures that the guard found.
-_MAX_MEAN = float(log(2.0))  # No scale takes a mechanism past probability 1/2, where it is already random.
+_MAX_MEAN = LN2  # No scale takes a mechanism past probability 1/2, where it is already random.
 
 
 class _Hits(NamedTuple):

@@ -13,6 +13,7 @@ import scipy.sparse
 from numpy.typing import NDArray
 from scipy.sparse import csgraph
 
+from colour_ptas.methods.matching.sectors import NotAColourCode, find_colours
 from colour_ptas.tools.rare.logicals import PlanarQubits
 
 _BULK_TRACKS = 64
@@ -27,7 +28,7 @@ _LEAST_DISTANCE = 7  # Below it, single errors and pairs are all that a decoder 
 
 
 class NoTracks(ValueError):
-    """The code is no triangle or rectangle whose checks have three colours."""
+    """The code is no triangle or rectangle."""
 
 
 class Tracks:
@@ -44,7 +45,7 @@ class Tracks:
         ends = {pair: sorted(self._checks_of[pair[0]] ^ self._checks_of[pair[1]]) for pair in pairs}
         links = np.array([both for both in ends.values() if len(both) == 2]).T
         graph = scipy.sparse.csr_array((np.ones(links.shape[1]), links), shape=[checks.shape[0]] * 2)
-        colours = _colours(checks)
+        colours = find_colours(checks)
 
         self.sides: list[NDArray[np.intp]] = []
         sides_of_colour: dict[int, list[_Ways]] = {}
@@ -99,26 +100,6 @@ class Tracks:
         return qubits
 
 
-def _colours(checks: scipy.sparse.csc_array) -> NDArray[np.int64]:
-    """Colour the checks so that each qubit's differ. Two of a qubit's three checks fix the third."""
-    triples = np.array([own for own in np.split(checks.indices, checks.indptr[1:-1]) if len(own) == 3])
-    colours = np.full(checks.shape[0], -1)
-    colours[triples[0]] = range(3)
-    while len(due := triples[(colours[triples] < 0).sum(axis=1) == 1]):
-        colours[due[colours[due] < 0]] = 2 - colours[due].sum(axis=1)
-    # A check at a corner may be in no triple. It takes a colour that gives no qubit one colour twice, and
-    # that leaves the sides shortest.
-    options, is_left = [], colours < 0
-    for choice in itertools.islice(itertools.product(range(3), repeat=is_left.sum()), 3**4):
-        colours[is_left] = choice
-        counts = checks.T @ (colours[:, None] == range(3))
-        if counts.max() == 1:
-            options.append(((counts == 0).sum(axis=0).max(), colours.copy()))
-    if not options:
-        raise NoTracks
-    return min(options, key=lambda option: option[0])[1]
-
-
 def string_errors(qubits: PlanarQubits) -> Iterator[NDArray[np.int64]]:
     """Yield the mechanisms of each error, in order. They are the same in every run."""
     code, rng = qubits.strips.code, np.random.default_rng(0)
@@ -126,7 +107,7 @@ def string_errors(qubits: PlanarQubits) -> Iterator[NDArray[np.int64]]:
         return
     try:
         tracks = Tracks(code.checks)
-    except NoTracks:
+    except (NotAColourCode, NoTracks):
         return
     most = (tracks.distance - 1) // 2
     corners = [

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 MIN_EFFECTIVE_FAILURES = 50
 MIN_EFFECTIVE_REPLICAS = 16
 LEAST_RATE = 1e-200
-# Batches that covered no weight are from a release whose rates could be several times too high below this.
+# A stored batch with no covered weights is from version 0.1, whose rates below this could be far too high.
 _LEAST_UNCOVERED_RATE = 1e-150
 
 

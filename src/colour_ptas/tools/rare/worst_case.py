@@ -29,7 +29,7 @@ SEARCH_SHOTS = 300_000
 _WALKS, _TRIES = 64, 15  # each round, every walk tries this many changes
 _FRESH = 64  # new samples in each round
 ROUND_SHOTS = _WALKS * _TRIES + _FRESH
-# In typical weights. Walks take turns among these, so that some cross barriers and others go to the bottom.
+# Walks have different temperatures, in typical weights, so that some cross barriers and others descend.
 _TEMPERATURES = (0.05, 0.15, 0.25, 0.35)
 # A change takes an error out, moves it to a neighbour, or adds a neighbour. Some tries make two changes.
 _REMOVING, _ADDING, _TWO_CHANGES = 0.2, 0.08, 0.4

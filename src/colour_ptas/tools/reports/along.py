@@ -19,6 +19,7 @@ from colour_ptas.tools.reports.rates import (
 
 # What our own circuits mean by leaving a term out.
 _DEFAULT_TERMS: dict[str, float | str] = {"erasure": 0.0, "dead": 0.0, "bias": 0.5, "lattice": HEXAGONAL}
+# These terms are no rates of noise, so no threshold is fitted along them.
 _NO_RATES = "d", "p", "r", "rounds", "bias", "dead_seed"
 
 

@@ -4,9 +4,10 @@ import dataclasses
 import math
 from collections.abc import Iterator, Mapping, Sequence
 
+from colour_ptas.runtime.wording import printable
 from colour_ptas.tools.comparisons import Comparison
 from colour_ptas.tools.reports.rates import circuit_label
-from colour_ptas.tools.reports.table import aligned, printable, time_text, wrapped
+from colour_ptas.tools.reports.table import aligned, time_text, wrapped
 from colour_ptas.tools.results.records import CompareRecord
 
 KEY = """\

@@ -12,8 +12,8 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
+from colour_ptas.runtime.wording import printable
 from colour_ptas.tools.reports.rates import Rate, split_weighted
-from colour_ptas.tools.reports.table import printable
 
 Style = dict[str, Any]
 

@@ -23,8 +23,9 @@ Row: TypeAlias = sinter.TaskStats | AnyRecord
 Unit: TypeAlias = Literal["shot", "round"]
 
 UNNAMED_NOISE = "unnamed"
-NO_DISTANCE = 0  # of a circuit whose metadata lack d or p; all its metadata then stand for its noise
-ENOUGH_ERRORS = 10  # for a point to be worth comparing
+# This is the distance of a circuit whose metadata lack d or p. All its metadata then serve as its noise.
+NO_DISTANCE = 0
+ENOUGH_ERRORS = 10  # A point with fewer failures is left out of comparisons and of Lambda.
 _ROUNDS_KEYS = "r", "rounds"
 # Where another term has taken the place of p, these hold its name and the true p.
 AXIS_KEY, FIXED_P_KEY = "plotted along", "at p"

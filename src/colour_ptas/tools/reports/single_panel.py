@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from matplotlib.figure import Figure
 
+from colour_ptas.runtime.wording import printable
 from colour_ptas.tools.reports.panels import decoder_styles
 from colour_ptas.tools.reports.plots import (
     decoder_legend,
@@ -20,7 +21,7 @@ from colour_ptas.tools.reports.rates import (
     timing_p,
 )
 from colour_ptas.tools.reports.suppression import fit_suppression
-from colour_ptas.tools.reports.table import LAMBDA_NEEDS, printable
+from colour_ptas.tools.reports.table import LAMBDA_NEEDS
 
 _INCHES = 4.5, 3.5
 

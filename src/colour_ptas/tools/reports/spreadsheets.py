@@ -6,9 +6,9 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import sinter
 
+from colour_ptas.runtime.wording import printable
 from colour_ptas.tools.reports.rates import NO_DISTANCE, Rate, WeightedRate, split_unplaced, split_weighted
 from colour_ptas.tools.reports.suppression import fit_suppression, is_reliable
-from colour_ptas.tools.reports.table import printable
 from colour_ptas.tools.reports.threshold import NoThreshold, Threshold, threshold_or_reason
 
 Line = dict[str, object]

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 import sinter
 
 from colour_ptas.circuits import PHENOMENOLOGICAL, code_capacity_circuit
+from colour_ptas.runtime.wording import printable
 from colour_ptas.tools.decoders.caveats import decoder_caveats, sampling_caveat
 from colour_ptas.tools.points.grid import GridPoint
 from colour_ptas.tools.reports.rates import (
@@ -190,11 +191,6 @@ def _time_section(rates: list[Rate], name: str) -> Iterator[str]:
     if rates:
         yield f"Microseconds per shot, {name} ({TIME_MEANING})"
         yield _pivot(rates, [f" {time_text(rate.seconds_per_shot)}" for rate in rates])
-
-
-def printable(text: str) -> str:
-    """Spell out line breaks and control codes in a name that came from a file."""
-    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
 
 
 def percent(threshold: Threshold, sign: str = "+-") -> str:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import sinter
 from matplotlib.figure import Figure
 
+from colour_ptas.runtime.wording import printable
 from colour_ptas.tools.reports.along import term_or_default
 from colour_ptas.tools.reports.panels import (
     AS_TYPED,
@@ -18,7 +19,7 @@ from colour_ptas.tools.reports.panels import (
     shortened,
 )
 from colour_ptas.tools.reports.rates import Row, decoder_order, gather, split_unplaced, terms_of
-from colour_ptas.tools.reports.table import aligned, percent, printable
+from colour_ptas.tools.reports.table import aligned, percent
 from colour_ptas.tools.reports.threshold import NoThreshold, Threshold, threshold_or_reason
 
 _LINES = "-", "--", ":"

@@ -4,6 +4,8 @@ import re
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
+from colour_ptas.runtime.wording import excerpt
+
 
 class Unfinished(ValueError):
     """A line that could be the start of a good row."""
@@ -30,5 +32,5 @@ class Format(NamedTuple):
 
 
 def quote(text: str) -> str:
-    text = " ".join(text.split())
-    return repr(text if len(text) <= 40 else text[:37] + "...")
+    """Quote the start of a line, without the spaces that pad sinter's columns."""
+    return excerpt(" ".join(text.split()))

@@ -1,1 +1,1 @@
-"""The one runner of ``sweep``, ``estimate`` and ``worst_case``, on this machine or on a cluster."""
+"""The one runner of ``sweep``, ``compare``, ``estimate`` and ``worst_case``, here or on a cluster."""

@@ -47,7 +47,7 @@ class Outcome(NamedTuple):
     setback: Setback | None = None
 
 
-# A thread takes one out while it works, so no two share a decoder's tables or a random stream.
+# Compiled decoders that are not in use. A thread takes one out while it works, so no two threads share one.
 _spare: list[tuple[object, Any]] = []
 _lock = threading.Lock()
 
