@@ -132,16 +132,19 @@ run_lambda() {
     colour-ptas report "$out" --target_rate 1e-12 --only_lambda --out docs/pictures/lambda.png >/dev/null
 }
 
-# Splitting takes longest on the largest code, so the smaller ones come first.
+# From distance 9, counting the failures of ptas at these rates is quicker than splitting.
 run_circuit_lambda() {
     local out=benchmarks/results/circuit-lambda.jsonl
     local grid=(--out "$out" --noise si1000 --probabilities 0.001 0.0005 --max_shots 5e6 "${flags[@]}")
     colour-ptas estimate "${grid[@]}" --decoders ptas chromobius --distances 5 7 --max_errors 200 >/dev/null
     colour-ptas estimate "${grid[@]}" --decoders chromobius --distances 9 11 13 --max_errors 25 >/dev/null
-    for distance in 9 11 13; do
-        colour-ptas estimate "${grid[@]}" --decoders ptas --distances "$distance" --max_errors 16 >/dev/null
-    done
-    colour-ptas report "$out" --per_round --target_rate 1e-12 >"${out%.jsonl}.txt"
+    local counted=(--noise si1000 --decoders ptas --max_shots 1e9)
+    sweep "${counted[@]}" --distances 9 --probabilities 0.001 0.0005 --max_errors 30 >/dev/null
+    sweep "${counted[@]}" --distances 11 --probabilities 0.001 --max_errors 30 >/dev/null
+    sweep "${counted[@]}" --distances 13 --probabilities 0.001 --max_errors 12 >/dev/null
+    sweep "${counted[@]}" --distances 11 --probabilities 0.0005 --max_errors 12 >/dev/null
+    combine
+    colour-ptas report "$out" "$csv" --per_round --target_rate 1e-12 >"${out%.jsonl}.txt"
 }
 
 run_worst() {

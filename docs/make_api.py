@@ -11,8 +11,8 @@ import colour_ptas
 INTRODUCTION = """\
 # API
 
-These are all the public names of `colour_ptas`. [The page on Python](usage.md#in-python) shows them at work, and
-[the glossary](how-it-works.md#glossary) explains terms such as "the DP".
+These are all the public names of `colour_ptas`. [The page on Python](usage.md#in-python) shows them at work,
+and [the glossary](how-it-works.md#glossary) explains terms such as "the DP".
 `python docs/make_api.py` makes this page from the docstrings, and a test fails if it is out of date.
 
 `colour_ptas.__version__` is the package's version, as text. The examples assume:

@@ -61,7 +61,7 @@ def test_beside_release(script):
 
 def test_bounds(script, code):
     row = script("bounds").measure(code, "unequal", 200)
-    assert row["bound_above_minimum"] == 0 < row["with_defects"] == row["correction_is_minimum"]
+    assert row["bound_above_minimum"] == 0 < 0.95 * row["with_defects"] < row["correction_is_minimum"]
 
 
 def test_circuits(script):

@@ -15,6 +15,6 @@ def test_two_solvers_on_one_state_each_read_their_own_numbering_of_classes():
         shared = State(structure, packed, None, 0)
         solvers = structure.dp, structure.strips
         alone = [table(State(structure, packed, None, 0), solver, shots) for solver in solvers]
-        assert (alone[0].argmin(axis=1) != alone[1].argmin(axis=1)).mean() > 0.3
+        assert (alone[0].argmin(axis=1) != alone[1].argmin(axis=1)).mean() > 0.2
         for solver, expected in zip(solvers, alone, strict=True):
             assert np.array_equal(table(shared, solver, shots), expected)

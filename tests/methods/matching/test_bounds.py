@@ -16,7 +16,9 @@ WEIGHTS = {
     "unequal": lambda rng, n: rng.uniform(0.1, 5, n),
     "some free": lambda rng, n: rng.integers(0, 3, n),
     "all free": lambda rng, n: np.zeros(n),
-    "far apart": lambda rng, n: 10 ** rng.uniform(-9, 12, n),
+    "far apart": lambda rng, n: (
+        rng.uniform(1, 2, n) * rng.permutation(np.resize([1e12, 1, 1e-9, 9, 1, 1, 30], n))
+    ),
 }
 
 
@@ -46,12 +48,12 @@ def test_no_bound_is_above_brute_force_on_any_syndrome(checks, kind):
         lower = bounds_of(relabelled, weights, syndromes)
         minimum = oracles.brute_force_minimum(relabelled, weights, syndromes)
         assert (lower <= minimum).all()
-        # Matching caps weights at 1,024 times the median, and rounds them down to 2^-22 of that.
-        cap = 1024 * max(1, np.median(weights))
-        rounded = (
-            np.floor(np.minimum(weights, cap) / cap * 2**22) * cap / 2**22 if weights.max() > cap else weights
-        )
-        assert lower.sum() >= 0.5 * oracles.brute_force_minimum(relabelled, rounded, syndromes).sum()
+        if kind != "far apart":
+            assert lower.sum() >= 0.5 * minimum.sum()
+        # Each defect needs one of its errors. Matching may cap that weight at 1,024, and round it down.
+        lightest = np.where(relabelled.toarray(), weights, np.inf).min(axis=1)
+        needed = np.where(syndromes, lightest, 0).max(axis=1)
+        assert (lower >= np.minimum(needed, 1024) - 0.05).all()
 
 
 @pytest.mark.parametrize("kind", ["equal", "unequal", "some free"])
@@ -66,6 +68,14 @@ def test_no_bound_is_above_an_integer_program(checks, kind):
     assert (lower <= minimum).all()
     if kind != "some free":
         assert lower.sum() >= 0.7 * minimum.sum()
+
+
+def test_rounding_raises_no_bound_where_weights_have_every_magnitude():
+    checks = models.depolarising(models.bitflip(3))
+    syndromes = (np.arange(2 ** len(checks))[:, None] >> np.arange(len(checks))) % 2 == 1
+    for weights in 10 ** np.random.default_rng(0).uniform(-9, 12, (10, checks.shape[1])):
+        lower = bounds_of(checks, weights, syndromes)
+        assert (lower <= oracles.brute_force_minimum(checks, weights, syndromes)).all()
 
 
 def test_a_tight_bound_is_not_rounded_above_the_exact_sum():

@@ -90,10 +90,10 @@ def test_short_strings_at_the_ends_of_sides_need_the_challenge(checks, monkeypat
 
 
 def test_the_search_finds_light_failures_only_without_the_challenge(monkeypatch):
-    assert Search(hexagonal(51), share=0.4, **APPROXIMATE).run(20, 32).lightest_failure is None
+    assert Search(hexagonal(51), share=0.4, seed=2, **APPROXIMATE).run(40, 32).lightest_failure is None
     monkeypatch.setattr(Contest, "_challenge", lambda *_: None)
     monkeypatch.setattr(contest, "_HEAVIEST_TYPICAL", 10.0)  # Colder runs get stuck more often.
-    assert Search(hexagonal(51), share=0.4, **APPROXIMATE).run(20, 32).lightest_failure is not None
+    assert Search(hexagonal(51), share=0.4, seed=2, **APPROXIMATE).run(40, 32).lightest_failure is not None
 
 
 def planar_code(checks, paulis):

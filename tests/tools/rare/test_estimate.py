@@ -302,7 +302,6 @@ def test_noise_that_the_model_only_approximates_gets_a_warning():
     [
         ({"model": "code.stim"}, "not str"),
         ({"model": stim.DetectorErrorModel("error(0.1) D0")}, "no observables"),
-        ({"model": colour_ptas.phenomenological_circuit(15, 0.01)}, r"from distance 5.*limit is 2\^28"),
         ({"decoder": "ptsa"}, "Did you mean 'ptas'"),
         ({"decoder": colour_ptas.PtasDecoder}, "sinter.Decoder object"),
         ({"model": small_model(3, 0.1, "bitflip", True), "decoder": "ptas-m1"}, "portals"),

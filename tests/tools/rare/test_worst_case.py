@@ -97,3 +97,8 @@ def test_the_seed_fixes_the_result():
         find_worst_case(small_model(9, 0.01), "restriction", shots=5000, seed=3) for _ in range(2)
     )
     assert first.errors.tolist() == again.errors.tolist()
+
+
+def test_a_model_past_the_dp_is_refused():
+    with pytest.raises(ValueError, match=r"needs the exact DP.*limit is 2\^28"):
+        find_worst_case(colour_ptas.phenomenological_circuit(15, 0.01), "ptas")
