@@ -34,7 +34,7 @@ COVERED = [
     ("restriction", Code("bitflip", 7, 0.0001)),
     ("chromobius", Code("si1000", 7, 0.0001)),
 ]
-SEEDS, MAX_REPLICAS, PLAIN_FAILURES = 50, 2000, 400
+SEEDS, MAX_SECONDS, PLAIN_FAILURES = 50, 900, 400
 
 
 def circuit_of(code: Code) -> stim.Circuit:
@@ -42,9 +42,9 @@ def circuit_of(code: Code) -> stim.Circuit:
 
 
 def split(splitter: Splitter, seed: int, failures: float) -> FailureRate:
-    """Stop as `estimate` does: once the rate is reliable, with so many effective failures."""
-    rng, tally = np.random.default_rng(seed), Tally()
-    while tally.effective_failures < failures and len(tally.replicas) < MAX_REPLICAS:
+    """Stop as `estimate` does: once the rate is reliable, with so many effective failures. Or time out."""
+    rng, tally, end = np.random.default_rng(seed), Tally(), time.process_time() + MAX_SECONDS
+    while tally.effective_failures < failures and time.process_time() < end:
         tally += splitter.replica(rng)
     return tally.estimate()
 

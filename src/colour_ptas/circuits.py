@@ -70,7 +70,7 @@ class Device(NamedTuple):
             raise ValueError("Dead qubits are generated at code capacity, and not with noisy measurements.")
         if self.terms and noise not in (*CODE_CAPACITY_NOISES, PHENOMENOLOGICAL):
             raise ValueError(
-                f"The superdense memory, which has {noise} noise, takes no {next(iter(self.terms))}."
+                f"The superdense memory, which has {noise} noise, takes no {next(iter(self.terms))} option."
             )
 
 
@@ -93,8 +93,8 @@ def code_capacity_circuit(
         noise: ``"bitflip"`` applies X, and has Z checks and one observable. ``"depolarising"``
             applies X, Y or Z with probability ``p / 3`` each, and has both kinds of check and two
             observables (logical Z, then X), so that every logical error counts. It may be spelt with a z.
-        bias: With depolarising noise, the probability of Z over that of X or Y, which stay equal. The three
-            still add up to ``p``, so 0.5 is no bias, and ``math.inf`` leaves only Z.
+        bias: With depolarising noise, the probability of Z over that of X and Y together. X and Y stay
+            equal, and the three add up to ``p``. So 0.5 is no bias, and ``math.inf`` leaves only Z.
         erasure: The probability that ``HERALDED_ERASE`` hits each live qubit, on top of the other noise.
         dead: The share of qubits that are dead, rounded to a whole number of them. They are fully mixed,
             which is the same as measuring only the products of checks that avoid them.

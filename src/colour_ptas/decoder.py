@@ -338,8 +338,8 @@ class Decoder:
         message = (
             f"A shot was not proved within 1 + {self._options.epsilon:g} of the minimum weight{given}, so "
             "its correction is heuristic. Count such shots with solve_batch or 'ptas-audit', which try "
-            "harder than decode_batch, or prove them all with strict=True or 'ptas-strict'. This decoder "
-            "will not warn again."
+            "harder than decode_batch, or prove them all with strict=True or 'ptas-strict', which can be "
+            "very slow. This decoder will not warn again."
         )
         _warn_caller(message, UnprovedWarning)
 

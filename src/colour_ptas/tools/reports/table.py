@@ -36,7 +36,7 @@ LAMBDA_NEEDS = (
     "clearly fall with the distance."
 )
 _RATE_KEY = "+- one standard error; < is a 95% limit, with none seen"
-_WEIGHTED_KEY = "+- one standard error; ? is UNRELIABLE: a few samples carry the sum"
+_WEIGHTED_KEY = "+- one standard error; a rate that is marked ? is unreliable"
 _LAMBDA_KEY = "the fall from d to d + 2, +- one standard error; from reliable rates only"
 _UNCOVERED_NOTE = (
     "Where none was covered, a failure on one error or two may have been missed, and a rate may be far too\n"
@@ -124,7 +124,7 @@ def _rate_sections(rates: list[Rate], name: str) -> Iterator[str]:
         yield f"Failures per {rates[0].unit} by {methods_of(weighted)}, {name} ({_WEIGHTED_KEY})"
         yield _pivot(weighted, list(map(_weighted_cell, weighted)))
         if any(rate.estimate.covered_pairs for rate in weighted):
-            yield f"Light errors decoded, {name} (pairs of errors; errors made of short strings)"
+            yield f"Small errors tried first, {name} (how many pairs; how many made of short strings)"
             yield _pivot(
                 weighted, [f" {r.estimate.covered_pairs:,}; {r.estimate.covered_strings:,}" for r in weighted]
             )
@@ -134,7 +134,7 @@ def _rate_sections(rates: list[Rate], name: str) -> Iterator[str]:
 def _coverage_section(
     places: Sequence[Rate | GridPoint], covered: list[tuple[int, ...]], name: str
 ) -> Iterator[str]:
-    title = f"Weights covered in full, {name} (every set of so many errors was decoded)"
+    title = f"Sizes tried in full, {name} (every set of so many errors was decoded)"
     cells = [f" {', '.join(map(str, weights)) or 'none'}" for weights in covered]
     if len(set(cells)) == 1:
         yield f"{title}:{cells[0]}"
