@@ -44,7 +44,7 @@ def table(folder, name):
 
 def test_the_threshold_is_fitted_along_the_one_rate_that_varies(tmp_path):
     text = report(write_sweep(tmp_path / "a.csv"), "--tables", tmp_path)
-    assert re.search(r"Thresholds along erasure, bitflip, at p=0 noise.*\n\n  ptas  (50\.0|49\.9)", text)
+    assert re.search(r"Thresholds along erasure, bitflip noise, at p=0.*\n\n  ptas  (50\.0|49\.9)", text)
     [line] = table(tmp_path, "thresholds")
     assert (line["term"], float(line["threshold"])) == ("erasure", pytest.approx(0.5, abs=1e-3))
 

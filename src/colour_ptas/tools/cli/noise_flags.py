@@ -23,7 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
             "--bias",
             float,
             "ETA",
-            "with depolarising noise, the rate of Z over that of X and Y together; 0.5 is no bias, and inf is only Z",
+            "with depolarising noise, Z's rate over X's and Y's together; 0.5 is no bias, and inf is only Z",
         ),
         ("--erasure", float, "E", "rates of heralded erasure per data qubit, on top of the other noise"),
         ("--dead", float, "SHARE", "shares of data qubits that are dead"),

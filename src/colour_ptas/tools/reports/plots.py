@@ -27,6 +27,7 @@ from colour_ptas.tools.reports.panels import (
 from colour_ptas.tools.reports.rates import (
     Rate,
     comparison_distance,
+    noise_title,
     split_unplaced,
     split_weighted,
     timing_p,
@@ -107,7 +108,7 @@ def lambda_figure(rates: Sequence[Rate], target_rate: float | None) -> Figure:
     figure = Figure(figsize=(_WIDTH, sum(heights) + 0.3), layout="constrained")
     bands = figure.subfigures(len(heights), 1, height_ratios=heights, squeeze=False).flat
     for band, (noise, own) in zip(bands, fits.items(), strict=True):
-        band.suptitle(f"{shortened(noise, 90)} noise", fontweight="bold", **AS_TYPED)
+        band.suptitle(noise_title(shortened(noise, 90)), fontweight="bold", **AS_TYPED)
         draw_against_distance(band, noises[noise], own, target_rate, styles)
     figure.supxlabel(
         f"Bars: 68% intervals. Lines: fits, dotted where extrapolated. {_UNRELIABLE}",
@@ -127,7 +128,7 @@ def _compare(
     band: SubFigure, noise: str, rates: list[Rate], time_at: float | None, styles: dict[str, Style]
 ) -> None:
     """Weighted rates have no times. With only those, the second panel shows a second distance."""
-    band.suptitle(f"{shortened(noise, 90)} noise", fontweight="bold", **AS_TYPED)
+    band.suptitle(noise_title(shortened(noise, 90)), fontweight="bold", **AS_TYPED)
     counted, distances = split_weighted(rates)[0], [comparison_distance(rates)]
     if not counted and (others := [rate for rate in rates if rate.distance != distances[0]]):
         distances = sorted([*distances, comparison_distance(others)])

@@ -129,6 +129,12 @@ def point_of(stats: Row) -> GridPoint:
     return GridPoint(stats.decoder, str(metadata.get("noise", UNNAMED_NOISE)), int(distance), float(p))
 
 
+def noise_title(noise: str) -> str:
+    """Turn a label such as "bitflip, erasure=0.1" into "bitflip noise, erasure=0.1"."""
+    name, comma, terms = noise.partition(", ")
+    return f"{name} noise{comma}{terms}"
+
+
 def split_unplaced(rates: Sequence[Rate]) -> tuple[list[Rate], list[Rate]]:
     """Return the rates that have a distance and a p, and those that do not."""
     groups = sinter.group_by(rates, key=lambda rate: rate.distance == NO_DISTANCE)

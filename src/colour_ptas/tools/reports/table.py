@@ -20,6 +20,7 @@ from colour_ptas.tools.reports.rates import (
     decoder_order,
     gather,
     methods_of,
+    noise_title,
     point_of,
     split_unplaced,
     split_weighted,
@@ -48,7 +49,7 @@ def report_text(rates: Sequence[Rate], time_at: float | None = None, target_rate
     sections: list[str] = []
     placed, unplaced = split_unplaced(rates)
     for noise, group in sinter.group_by(placed, key=lambda rate: rate.noise).items():
-        name, counted = f"{printable(noise)} noise", split_weighted(group)[0]
+        name, counted = noise_title(printable(noise)), split_weighted(group)[0]
         sections += _rate_sections(group, name)
         if counted:
             p = timing_p(counted, time_at)
@@ -77,7 +78,7 @@ def lambda_text(rates: Sequence[Rate], target_rate: float | None) -> str:
     sections = [
         section
         for noise, group in noises.items()
-        for section in _lambda_sections(group, f"{printable(noise)} noise", target_rate, is_wanted=True)
+        for section in _lambda_sections(group, noise_title(printable(noise)), target_rate, is_wanted=True)
     ]
     return "\n\n".join(sections) or f"No Lambda. {LAMBDA_NEEDS}"
 
@@ -89,7 +90,7 @@ def worst_case_text(records: Sequence[WorstCaseRecord]) -> str:
     )
     sections: list[str] = []
     for noise, group in groups.items():
-        name = "circuits without d and p" if noise is None else f"{printable(noise)} noise"
+        name = "circuits without d and p" if noise is None else noise_title(printable(noise))
         sections += _worst_case_sections(dict(group), name)
     return "\n\n".join(sections)
 
@@ -124,7 +125,7 @@ def _rate_sections(rates: list[Rate], name: str) -> Iterator[str]:
         yield f"Failures per {rates[0].unit} by {methods_of(weighted)}, {name} ({_WEIGHTED_KEY})"
         yield _pivot(weighted, list(map(_weighted_cell, weighted)))
         if any(rate.estimate.covered_pairs for rate in weighted):
-            yield f"Small errors tried first, {name} (how many pairs; how many made of short strings)"
+            yield f"Small errors tried first, {name} (pairs tried; chains of errors tried)"
             yield _pivot(
                 weighted, [f" {r.estimate.covered_pairs:,}; {r.estimate.covered_strings:,}" for r in weighted]
             )
@@ -134,7 +135,7 @@ def _rate_sections(rates: list[Rate], name: str) -> Iterator[str]:
 def _coverage_section(
     places: Sequence[Rate | GridPoint], covered: list[tuple[int, ...]], name: str
 ) -> Iterator[str]:
-    title = f"Sizes tried in full, {name} (every set of so many errors was decoded)"
+    title = f"Tried in full, {name} (every set with this many errors was decoded)"
     cells = [f" {', '.join(map(str, weights)) or 'none'}" for weights in covered]
     if len(set(cells)) == 1:
         yield f"{title}:{cells[0]}"
