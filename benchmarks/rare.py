@@ -128,20 +128,20 @@ def coverage(_: argparse.Namespace) -> Iterator[dict[str, object]]:
             if seed % SEEDS_FOR_A_PILOT == 0:
                 mixture = choose_mixture(sampler, shots, rng)
             runs.append(sampler.tally(mixture, shots, rng).estimate())
-        reliable = [run for run in runs if run.reliable]
-        yield (
-            {"decoder": name, "by_strips": by_strips}
-            | code._asdict()
-            | {
-                "shots": shots,
-                "true": true,
-                "mean": float(np.mean([run.rate for run in runs])),
-                "reliable": len(reliable),
-                "reliable_and_covering": sum(
-                    abs(run.rate - true) <= 2 * run.standard_error for run in reliable
-                ),
-            }
+        yield {"decoder": name, "by_strips": by_strips, **code._asdict(), "shots": shots} | covering(
+            runs, true
         )
+
+
+def covering(runs: list[colour_ptas.FailureRate], true: float) -> dict[str, object]:
+    """Count the reliable runs, and those of them that lie within two standard errors of the truth."""
+    reliable = [run for run in runs if run.reliable]
+    return {
+        "true": true,
+        "mean": float(np.mean([run.rate for run in runs])),
+        "reliable": len(reliable),
+        "reliable_and_covering": sum(abs(run.rate - true) <= 2 * run.standard_error for run in reliable),
+    }
 
 
 if __name__ == "__main__":

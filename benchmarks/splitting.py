@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 import stim
 from harness import Code, save
-from rare import exact_rate
+from rare import covering, exact_rate
 
 import colour_ptas
 from colour_ptas.tools.decoders.lookup import sinter_decoder
@@ -94,20 +94,8 @@ def coverage() -> Iterator[dict[str, object]]:
     for name, code in COVERED:
         splitter, (true, _) = Splitter(Experiment(circuit_of(code), name)), reference(name, code)
         runs = [split(splitter, seed, 1) for seed in range(SEEDS)]
-        reliable = [run for run in runs if run.reliable]
-        yield (
-            {"decoder": name}
-            | code._asdict()
-            | {
-                "true": true,
-                "mean": float(np.mean([run.rate for run in runs])),
-                "mean_replicas": float(np.mean([run.replicas for run in runs])),
-                "reliable": len(reliable),
-                "reliable_and_covering": sum(
-                    abs(run.rate - true) <= 2 * run.standard_error for run in reliable
-                ),
-            }
-        )
+        replicas = float(np.mean([run.replicas for run in runs]))
+        yield {"decoder": name, **code._asdict(), "mean_replicas": replicas} | covering(runs, true)
 
 
 if __name__ == "__main__":
