@@ -14,7 +14,7 @@ from colour_ptas.tools.rare import logicals
 from colour_ptas.tools.rare.estimate import MAX_SHOTS
 from colour_ptas.tools.rare.experiment import Experiment
 from colour_ptas.tools.rare.sampler import ImportanceSampler, Pilot, choose_mixture
-from colour_ptas.tools.rare.tally import Tally
+from colour_ptas.tools.rare.tally import FailureRate, Tally
 
 # The decoder, the code, and the effective failures to stop at: 100 are a 10% error, and 50 the least
 # reliable.
@@ -133,7 +133,7 @@ def coverage(_: argparse.Namespace) -> Iterator[dict[str, object]]:
         )
 
 
-def covering(runs: list[colour_ptas.FailureRate], true: float) -> dict[str, object]:
+def covering(runs: list[FailureRate], true: float) -> dict[str, object]:
     """Count the reliable runs, and those of them that lie within two standard errors of the truth."""
     reliable = [run for run in runs if run.reliable]
     return {
