@@ -48,8 +48,8 @@ def test_a_report_keeps_devices_apart_even_at_different_rates(tmp_path):
     for more in [0.1, "--erasure", 0], [0, "--erasure", 0.4], [0.05, "--dead", 0.1]:
         assert run("sweep", *flags, "--processes", 1, "--probabilities", *more).status == 0
     text = output("report", tmp_path / "a.csv").decode()
-    for name in "bitflip", "bitflip, erasure=0.4", "bitflip, dead=0.1, dead_seed=0":
-        assert f"Failures per shot, {name} noise" in text
+    for terms in "", ", erasure=0.4", ", dead=0.1, dead_seed=0":
+        assert f"Failures per shot, bitflip noise{terms} (" in text
 
 
 @pytest.mark.parametrize(

@@ -150,7 +150,7 @@ def test_an_extra_number_of_rounds_leaves_the_threshold_as_it_was(report, multip
     ]
     alone = report(csv(*curves))[1]
     assert re.search(r"ptas +(10\.0|9\.9)\d*% \+-", alone)
-    assert alone.replace("bitflip noise", f"bitflip, {name} noise") in report(csv(*curves, extra))[1]
+    assert alone.replace("bitflip noise", f"bitflip noise, {name}") in report(csv(*curves, extra))[1]
 
 
 @pytest.mark.parametrize(
