@@ -38,6 +38,7 @@ from colour_ptas.tools.reports.threshold import NoThreshold, fit_threshold
 
 MAX_PANELS = 120
 MAX_CIRCUITS = 60  # without d and p, side by side
+MAX_PROBABILITIES = 3  # Lambda is drawn at so many values of p, side by side.
 _COLUMNS = 4
 _WIDTH, _COMPARISON_HEIGHT, _CURVES_HEIGHT = 12.0, 4.3, 2.7  # inches
 _DISTANCE_MARKERS = "osD^PXh*p"
@@ -46,8 +47,6 @@ _KEYS = (  # for counted rates, and for weighted ones
     " Open triangles: no failure seen, 95% upper limit.",
     f" Dashed: importance sampling or splitting. {_UNRELIABLE}",
 )
-
-MAX_PROBABILITIES = 3
 
 
 def report_figure(

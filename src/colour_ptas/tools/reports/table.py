@@ -179,8 +179,7 @@ def _lambda_table(fits: list[Suppression], target_rate: float | None) -> str:
 
 
 def factor_text(fit: Suppression, sign: str = "+-") -> str:
-    """Give the error two digits, and the value as many places."""
-    places = min(max(1 - math.floor(math.log10(fit.error)), 0), 6)
+    places = _places(fit.error)
     return (
         f"{fit.factor:.{places}f} {sign} {fit.error:.{places}f}"
         if fit.factor < 1e6
@@ -195,9 +194,13 @@ def _time_section(rates: list[Rate], name: str) -> Iterator[str]:
 
 
 def percent(threshold: Threshold, sign: str = "+-") -> str:
-    """Give the error two digits, and the value as many places."""
-    places = min(max(1 - math.floor(math.log10(100 * threshold.error)), 0), 6)
+    places = _places(100 * threshold.error)
     return f"{100 * threshold.p:.{places}f}% {sign} {100 * threshold.error:.{places}f}%"
+
+
+def _places(error: float) -> int:
+    """Return the decimal places that give an error two digits. Its value gets as many."""
+    return min(max(1 - math.floor(math.log10(error)), 0), 6)
 
 
 def _rate_cell(rate: Rate) -> str:
@@ -316,8 +319,7 @@ def report_notes(rows: Iterable[Row]) -> list[str]:
         caveats = list(decoder_caveats(row.decoder, circuit, None))
         if isinstance(row, EstimateRecord) and (caveat := sampling_caveat(circuit)):
             caveats.append(caveat)
+        place = " and ".join(f"{key}={value}" for key, value in device.items())
         for caveat in caveats:
-            places.setdefault(caveat, {})[" and ".join(f"{key}={value}" for key, value in device.items())] = (
-                None
-            )
+            places.setdefault(caveat, {})[place] = None
     return [f"Note on {', '.join(terms)}: {caveat}" for caveat, terms in places.items()]
