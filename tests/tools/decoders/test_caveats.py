@@ -142,6 +142,17 @@ def test_the_other_tools_warn_of_ignored_heralds(monkeypatch):
     assert [str(each.message)[: len(IGNORES)] for each in caught] == [IGNORES]
 
 
+def test_collect_warns_of_pymatching_on_a_colour_code_but_not_on_a_surface_code(monkeypatch):
+    monkeypatch.setattr(collect, "supervise", lambda _: None)
+    surface = stim.Circuit.generated(
+        "surface_code:rotated_memory_x", distance=3, rounds=3, after_clifford_depolarization=0.01
+    )
+    for circuit, is_warned in (PLAIN, True), (surface, False):
+        circuit.to_file("a.stim")
+        result = run("collect", "--circuits", "a.stim", "--max_shots", 1, "--decoders", "pymatching")
+        assert ("three or more detectors" in result.err) == is_warned
+
+
 def test_a_report_of_stored_rows_notes_ignored_heralds_in_its_text_and_plot(tmp_path):
     terms = {"d": 5, "p": 0.01, "noise": "bitflip"}
     rows = [

@@ -107,8 +107,10 @@ def _copy(text: str, folder: str) -> str:
 def _circuit_text(path: str, decoders: list[str]) -> str:
     text = files.read_stim_text(path)
     circuit = files.parse(stim.Circuit, text, path)
+    # A large circuit's model takes long to derive, and only PyMatching's caveat needs it.
+    dem = files.error_model(circuit, path, sinter_model) if "pymatching" in decoders else None
     for name in decoders:
-        warn_of_caveats(name, circuit, None)
+        warn_of_caveats(name, circuit, dem)
     return text
 
 
