@@ -25,6 +25,7 @@ AGREEING = [
     ("ptas", Code("bitflip", 11, 0.006)),
     ("ptas", Code("bitflip", 11, 0.002)),
     ("ptas", Code("bitflip", 15, 0.005)),
+    ("ptas", Code("bitflip", 15, 0.003)),
     ("chromobius", Code("bitflip", 11, 0.001)),
     ("chromobius", Code("bitflip", 11, 0.0002)),
     ("restriction", Code("bitflip", 15, 0.001)),
@@ -34,7 +35,7 @@ COVERED = [
     ("restriction", Code("bitflip", 7, 0.0001)),
     ("chromobius", Code("si1000", 7, 0.0001)),
 ]
-SEEDS, MAX_SECONDS, PLAIN_FAILURES = 50, 900, 400
+SEEDS, MAX_SECONDS, PLAIN_FAILURES = 50, 3600, 400
 
 
 def circuit_of(code: Code) -> stim.Circuit:
