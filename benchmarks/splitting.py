@@ -35,7 +35,7 @@ COVERED = [
     ("restriction", Code("bitflip", 7, 0.0001)),
     ("chromobius", Code("si1000", 7, 0.0001)),
 ]
-SEEDS, MAX_SECONDS, PLAIN_FAILURES = 50, 3600, 400
+SEEDS, MAX_SECONDS, PLAIN_FAILURES = 50, 900, 400
 
 
 def circuit_of(code: Code) -> stim.Circuit:
